@@ -1,0 +1,1 @@
+"""Planning, writing back, live servers, reports and the command line."""

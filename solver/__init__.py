@@ -1,0 +1,1 @@
+"""Set cover on a sparse matrix. Knows nothing of Minecraft."""

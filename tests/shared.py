@@ -1,0 +1,38 @@
+"""Reference data that lies beside the project and is not part of it."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+SHARED = Path(os.environ.get("CAVELIGHT_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+
+def missing(reason):
+    """Skip for want of data or a peer, or fail where everything has to be there."""
+    if os.environ.get("CAVELIGHT_REQUIRE_ALL"):
+        pytest.fail(reason)
+    pytest.skip(reason)
+
+
+def shared(relative):
+    path = SHARED / relative
+    if not path.exists():
+        missing(f"needs the reference data ../shared/{relative}")
+    return path
+
+
+def copy_world(name, folder):
+    """Return a writable copy of a reference save."""
+    target = Path(folder) / name
+    shutil.copytree(shared(f"worlds/{name}"), target, copy_function=shutil.copyfile)
+    for path in [target, *target.rglob("*")]:
+        if path.is_dir():
+            path.chmod(0o755)
+    return target
+
+
+def file_bytes(folder):
+    """Return the content of every file below a folder, to show that nothing changed."""
+    return {path.relative_to(folder): path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}

@@ -1,0 +1,1 @@
+"""Saves, block rules, light, floors and sites."""
