@@ -6,12 +6,18 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from solver.errors import SolverError
+
 if TYPE_CHECKING:
     import dimod
     import numpy as np
     from numpy.typing import NDArray
 
+    from solver.qubo.backend import Backend
+
 METHODS = ("auto", "admm", "search", "exact", "greedy", "scan")
+FORMULATIONS = ("admm", "paper", "slack", "logsumexp")
+PAID_CALLS = 30
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done. It may raise to stop the solve."""
@@ -22,7 +28,7 @@ class Options:
     """How to solve. The same options give the same solution unless `time_limit` cuts the run."""
 
     method: str = "auto"
-    sampler: str | dimod.Sampler | None = None
+    sampler: str | dimod.Sampler | Backend | None = None
     """A name, `package.module:Class` or an instance. Implies the method `admm`."""
     sampler_parameters: Mapping[str, Any] = field(default_factory=dict)
     formulation: str = "admm"
@@ -31,18 +37,60 @@ class Options:
     """Cover the most rows with this many columns, instead of all rows with the fewest."""
     seed: int = 0
     time_limit: float | None = None
-    """Seconds to keep improving. Without it, `effort` fixes the amount of work."""
-    effort: float = 1.0
-    bound: bool = True
+    """Seconds to keep improving. A first cover is always finished."""
+    rounds: int | None = None
+    """Rounds of improvement: by default a few, or as many as `time_limit` allows."""
+    iterations: int | None = None
+    """Sampler calls in one ADMM run."""
+    compress: bool = False
+    """Shrink each QUBO's dynamic range first. The sampler `qpu` always does."""
+    max_calls: int | None = None
+    """The most sampler calls to make. Paid samplers have a cap by default."""
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise SolverError(f"there is no method {self.method!r}. Choose from {', '.join(METHODS)}")
+        if self.formulation not in FORMULATIONS:
+            raise SolverError(
+                f"there is no formulation {self.formulation!r}. Choose from {', '.join(FORMULATIONS)}"
+            )
+        if self.uses_sampler and self.method not in ("auto", "admm"):
+            raise SolverError(
+                f"the method {self.method} uses no sampler or formulation. Leave out one or the other"
+            )
+        for name in ("budget", "rounds", "iterations", "max_calls"):
+            if (value := getattr(self, name)) is not None and value < 1:
+                raise SolverError(f"{name.replace('_', ' ')} must be at least 1, not {value}")
+        if self.seed < 0:
+            raise SolverError(f"the seed must be 0 or more, not {self.seed}")
+        if self.time_limit is not None and not 0 <= self.time_limit < float("inf"):
+            raise SolverError(f"the time limit must be a number of seconds, not {self.time_limit}")
+
+    @property
+    def uses_sampler(self) -> bool:
+        return self.method == "admm" or self.sampler is not None or self.formulation != "admm"
+
+    @property
+    def paid(self) -> bool:
+        """Whether the sampler runs in D-Wave's cloud."""
+        where = self.sampler if isinstance(self.sampler, str) else type(self.sampler).__module__
+        return where in ("qpu", "leap-hybrid") or (
+            where.startswith("dwave.system") and "testing" not in where
+        )
+
+    @property
+    def call_cap(self) -> int | None:
+        return self.max_calls or (PAID_CALLS if self.paid else None)
 
 
 class Iteration(NamedTuple):
-    """One ADMM iterate, before any repair."""
+    """One ADMM iterate, before any repair. Where ADMM runs in windows, the counts are the window's."""
 
     torches: int
     violations: int
     mu: float
-    columns: tuple[int, ...]
+    columns: tuple[int, ...] = ()
+    """Given where one run takes the whole problem."""
 
 
 @dataclass(frozen=True, eq=False)

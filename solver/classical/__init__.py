@@ -1,0 +1,1 @@
+"""Reductions, heuristics, bounds and exact solves that need no sampler."""

@@ -1,0 +1,38 @@
+"""The time limit and the progress report of one solve."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import time
+from collections.abc import Iterator
+
+from solver.model import Options, Progress
+
+
+class Clock:
+    def __init__(self, options: Options, progress: Progress | None = None) -> None:
+        self._options, self._progress = options, progress
+        self._started = time.monotonic()
+        self._round, self._rounds = 0, math.inf
+
+    @property
+    def remaining(self) -> float:
+        limit = self._options.time_limit
+        return math.inf if limit is None else limit - (time.monotonic() - self._started)
+
+    def rounds(self, default: int) -> Iterator[int]:
+        unlimited = self._options.time_limit is not None
+        self._rounds = self._options.rounds or (math.inf if unlimited else default)
+        for self._round in itertools.count():
+            if self._round >= self._rounds or self.expired():
+                return
+            yield self._round
+
+    def expired(self, share_of_round: float = 0.0) -> bool:
+        """Report progress, and say whether the time is up."""
+        if self._progress:
+            limit = self._options.time_limit
+            by_time = 1 - self.remaining / limit if limit else 0.0
+            self._progress(min(1.0, max(by_time, (self._round + share_of_round) / self._rounds)))
+        return self.remaining <= 0

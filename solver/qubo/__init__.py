@@ -1,0 +1,1 @@
+"""QUBO formulations, samplers and ADMM."""

@@ -1,0 +1,120 @@
+"""Covering problems as QUBOs. Variable `j` is column `j`; slack variables come after the columns."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import dimod
+import numpy as np
+
+from solver.cover import Cover, Floats
+from solver.errors import SolverError
+
+MAX_VARIABLES = 4000
+"""A QUBO is built dense, so this keeps one at 128 MB."""
+_MAX_ENTRIES = 50_000_000
+
+
+def dense(matrix: Any) -> Floats:
+    """Return a matrix as an array. A float array keeps its values; anything else is read as zeros and ones."""
+    if isinstance(matrix, np.ndarray) and matrix.dtype == float:
+        _check_size(*matrix.shape)
+        return matrix
+    cover = Cover.of(matrix)
+    _check_size(cover.n_rows, cover.n_columns)
+    return cover.dense()
+
+
+def _check_size(constraints: int, variables: int) -> None:
+    if variables > MAX_VARIABLES or constraints * variables > _MAX_ENTRIES:
+        raise SolverError(
+            f"{variables:,} variables and {constraints:,} constraints are too many for one QUBO "
+            f"(the limit is {MAX_VARIABLES:,} variables). The formulation admm works in windows and takes any size"
+        )
+
+
+def model(linear: Floats, form: Floats, offset: float = 0.0) -> dimod.BinaryQuadraticModel:
+    """Return the model of `linear·x + xᵀ form x + offset`."""
+    return dimod.BinaryQuadraticModel(linear + form.diagonal(), np.triu(form + form.T, 1), offset, "BINARY")
+
+
+def admm_qubo(matrix: Any, z: Any, multipliers: Any, mu: float) -> dimod.BinaryQuadraticModel:
+    """Return ADMM's x-step: `1·x + λ·c + μ/2 |c|²`, where `c = Dx - 1 - z`.
+
+    >>> admm_qubo([[1, 1]], z=[0], multipliers=[0], mu=4).energy({0: 0, 1: 0}).item()
+    2.0
+    """
+    d = dense(matrix)
+    return x_step(d, d.T @ d, np.asarray(z, float), np.asarray(multipliers, float), mu)
+
+
+def x_step(d: Floats, gram: Floats, z: Floats, multipliers: Floats, mu: float) -> dimod.BinaryQuadraticModel:
+    wanted = 1 + z
+    offset = mu / 2 * wanted @ wanted - multipliers @ wanted
+    return model(1 + (multipliers - mu * wanted) @ d, mu / 2 * gram, float(offset))
+
+
+def _slack_bits(largest: Any, variables: int) -> Floats:
+    """Return, for each constraint, the worth of the bits that can count from 0 to its `largest`."""
+    widths = [int(max(value, 0)).bit_length() for value in largest]
+    _check_size(len(widths), variables + sum(widths))
+    bits = np.zeros((len(widths), sum(widths)))
+    bits[np.repeat(np.arange(len(widths)), widths), np.arange(sum(widths))] = [
+        2**k for w in widths for k in range(w)
+    ]
+    return bits
+
+
+def _penalised(costs: Floats, a: Floats, b: Floats, penalty: float) -> dimod.BinaryQuadraticModel:
+    linear = np.pad(costs, (0, a.shape[1] - len(costs))) - 2 * penalty * b @ a
+    return model(linear, penalty * a.T @ a, float(penalty * b @ b))
+
+
+def slack_qubo(matrix: Any, penalty: float = 2.0) -> dimod.BinaryQuadraticModel:
+    """Return `1·x + β |Dx - 1 - s|²`, each row's `s` in binary. With β above 1 its minimum is an optimal cover."""
+    d = dense(matrix)
+    constraints = np.hstack([d, -_slack_bits(d.sum(axis=1) - 1, d.shape[1])])
+    return _penalised(np.ones(d.shape[1]), constraints, np.ones(len(d)), penalty)
+
+
+def max_coverage_qubo(matrix: Any, budget: int, penalty: float | None = None) -> dimod.BinaryQuadraticModel:
+    """Return `-1·y + β |Dx - y - s|² + β (1·x + t - K)²`, whose minimum covers the most rows with K columns.
+
+    The variables are x, then y (one for each row: is it covered?), then the bits of s and of t.
+    """
+    d = dense(matrix)
+    height, width = d.shape
+    bits = _slack_bits([*(np.minimum(d.sum(axis=1), budget) - 1), budget], width + height)
+    constraints = np.block([[d, -np.eye(height), -bits[:-1]], [np.ones(width), np.zeros(height), bits[-1]]])
+    costs = np.concatenate([np.zeros(width), -np.ones(height)])
+    # One column too many must cost more than the largest column earns.
+    beta = d.sum(axis=0).max(initial=1) + 1 if penalty is None else penalty
+    return _penalised(costs, constraints, np.append(np.zeros(height), budget), beta)
+
+
+def overlap_qubo(matrix: Any, budget: int) -> dimod.BinaryQuadraticModel:
+    """Return maximum coverage without slack: `-Σ sizes + Σ pairwise overlaps + β (1·x - K)²`.
+
+    The first two terms count the covered rows exactly while no row is covered three times.
+    """
+    d = dense(matrix)
+    gram = d.T @ d
+    sizes = gram.diagonal()
+    beta = sizes.max(initial=0) + 1
+    return model(-sizes - 2 * beta * budget, np.triu(gram, 1) + beta, float(beta * budget**2))
+
+
+def logsumexp_constraints(distances: Any, radius: float, alpha: float = 2.0) -> Floats:
+    """Return `A` such that `Ax ≥ 1` says: the smooth minimum of a row's distances to chosen columns is in reach.
+
+    The paper's constant P is taken to infinity, which keeps an unchosen column from counting. Half a step is
+    added to the radius, so that rounding cannot decide a row that is exactly in reach.
+    """
+    return dense(np.exp(alpha * (radius + 0.5 - np.asarray(distances, float))))
+
+
+def logsumexp_qubo(
+    distances: Any, radius: float, z: Any, multipliers: Any, mu: float, alpha: float = 2.0
+) -> dimod.BinaryQuadraticModel:
+    """Return ADMM's x-step with the LogSumExp constraints in the place of `D`."""
+    return admm_qubo(logsumexp_constraints(distances, radius, alpha), z, multipliers, mu)
