@@ -1,0 +1,1 @@
+"""From a save to a verified plan, tile by tile."""

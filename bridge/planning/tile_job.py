@@ -1,0 +1,134 @@
+"""Solving one tile, together with the seams to the neighbours that are already solved."""
+
+from __future__ import annotations
+
+import dataclasses
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bridge.planning.stopwatch import Stopwatch
+from solver.api import solve
+from solver.classical.greedy import greedy_order, scan
+from solver.cover import Cover, Flags
+from solver.model import Options, Progress
+from world_io.blocks.lamps import Light
+from world_io.geometry import Area, Box, Position
+from world_io.lighting.coverage import Coverage, coverage
+from world_io.lighting.floors import floors
+from world_io.lighting.light import Terrain
+from world_io.lighting.sites import Sites
+from world_io.rules import Rules
+from world_io.saves.base import Save
+from world_io.volume import Cells
+
+_REACH = 14
+"""The furthest that any light reaches."""
+_SEAM = 20
+"""A neighbour's lights this close to the tile are placed anew."""
+_CONTEXT = 18
+"""What decides about a site lies this close to it: at most a spawner, 4 beyond the reach of its light."""
+HALO = _REACH + _CONTEXT
+SEAM_HALO = _SEAM + 2 * _REACH
+
+
+@dataclass
+class TileJob:
+    save: Save
+    rules: Rules
+    area: Area
+    options: Options
+    core: Box
+    solved: Sequence[Box] = ()
+    lights: Sequence[Light] = ()
+    """Those planned so far, in and around the tile."""
+    scan_lights: Sequence[Light] = ()
+    first_pass: bool = True
+    deadline: float | None = None
+    progress: Progress | None = None
+
+
+@dataclass
+class TileResult:
+    removed: list[Position] = field(default_factory=list)
+    added: list[Light] = field(default_factory=list)
+    scan_lights: list[Light] = field(default_factory=list)
+    lower_bound: int | None = 0
+    method: str = ""
+    seconds: dict[str, float] = field(default_factory=dict)
+
+
+def as_cover(matrix: Coverage) -> Cover:
+    return Cover.from_rows(matrix.row_start, matrix.columns, len(matrix.sites))
+
+
+def _window(job: TileJob) -> Box:
+    boxes = [job.core.grown(HALO)]
+    boxes += [seam.grown(2 * _REACH) for box in job.solved if (seam := box.overlap(job.core.grown(_SEAM)))]
+    corners = np.array(boxes)
+    return Box(*corners[:, :3].min(axis=0).tolist(), *corners[:, 3:].max(axis=0).tolist())
+
+
+def _survey(job: TileJob, watch: Stopwatch) -> tuple[Sites, Cells, Box]:
+    """Return the test for sites, the floors that are dark without any of our lights, and where sites may be."""
+    window = _window(job)
+    terrain = Terrain(job.save.read_volume(job.rules.dimension, window), job.rules)
+    watch.lap("read")
+    found = floors(terrain, job.area, job.core.grown(_SEAM + _REACH if job.solved else 0))
+    dark = found[terrain.light()[found] < job.rules.min_light]
+    clip = window.grown(-_CONTEXT)
+    return Sites(terrain, job.area, clip), dark, clip
+
+
+def solve_tile(job: TileJob) -> TileResult:
+    watch = Stopwatch()
+    sites, dark, clip = _survey(job, watch)
+    terrain, options, enough = sites.terrain, job.options, job.rules.min_light
+    places = terrain.volume.positions(dark)
+    own = job.core.holds(places)
+    if not own.any():
+        return TileResult(seconds=watch.seconds)
+    theirs = np.any([box.holds(places) for box in job.solved] or [np.zeros_like(own)], axis=0)
+    seam = job.core.grown(_SEAM).overlap(clip) if options.budget is None and options.method != "scan" else None
+    freed = [light for light in job.lights if seam and seam.has(light.position)]
+    fixed = [light for light in job.lights if not (seam and seam.has(light.position))]
+    open_rows = (terrain.shine(fixed)[dark] < enough) & (own | (theirs & (terrain.shine(freed)[dark] >= enough)))
+    watch.lap("light")
+    matrix = coverage(sites, dark[open_rows])
+    cover, own = as_cover(matrix), own[open_rows]
+    watch.lap("matrix")
+
+    result = TileResult(removed=[light.position for light in freed], seconds=watch.seconds)
+    start = counted = None
+    if not job.first_pass:
+        start = np.flatnonzero(np.isin(matrix.sites, terrain.volume.cells(result.removed)))
+    elif options.budget is None:
+        result.scan_lights = scan_lights(sites, matrix, own & (terrain.shine(job.scan_lights)[matrix.floors] < enough))
+        if theirs.any():
+            # The tiles' bounds add up only if no site serves rows that two of them count.
+            shared = terrain.flood(dark[theirs], job.rules.reach + 1, generous=True)[matrix.sites] > 0
+            counted = own & (cover.times_covered(shared) == 0)
+        watch.lap("baseline")
+    if job.deadline is not None:
+        options = dataclasses.replace(options, time_limit=max(0.0, job.deadline - time.time()))
+    solution = solve(cover, options, start=start, own_columns=matrix.own_columns(), bound_rows=counted, progress=job.progress)
+    result.added = sites.lights(matrix.sites[solution.columns])
+    result.lower_bound, result.method = solution.lower_bound, solution.method
+    watch.lap("solve")
+    return result
+
+
+def scan_lights(sites: Sites, matrix: Coverage, rows: Flags) -> list[Light]:
+    """Return what the plugins' rule would place for some of the floors."""
+    cover = as_cover(matrix)
+    if not rows.all():
+        cover = cover.select(rows, np.ones(cover.n_columns, np.bool_))
+    return sites.lights(matrix.sites[scan(cover, matrix.own_columns()[rows])])
+
+
+def tile_gains(job: TileJob) -> list[int]:
+    """Return how many floors each further light would gain in this tile, to share a budget out."""
+    sites, dark, _ = _survey(job, Stopwatch())
+    return greedy_order(as_cover(coverage(sites, dark)), limit=job.options.budget)[1].tolist()

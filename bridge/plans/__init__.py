@@ -1,0 +1,1 @@
+"""Plans: the lights to place, and their file format."""

@@ -1,0 +1,133 @@
+"""The plan file: versioned JSON that is written and read as a stream."""
+
+from __future__ import annotations
+
+import codecs
+import dataclasses
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import ijson
+
+from bridge.errors import BadInput
+from bridge.plans.plan import Plan, Summary
+from bridge.plans.table import LightTable
+from bridge.writing.files import replacing
+from world_io.blocks.lamps import Light
+from world_io.blocks.state import AIRS, is_id
+from world_io.blocks.traits import ModBlock
+from world_io.errors import WorldError
+from world_io.geometry import WORLD_EDGE, Area, Box
+from world_io.rules import Rules
+
+FORMAT, VERSION = "cavelight-plan", 1
+_HEAD = ("format", "version", "world", "world_name", "rules", "area", "summary")
+_MAX_DEPTH = 8
+
+
+def write_plan(plan: Plan, path: str | Path) -> None:
+    area = dataclasses.asdict(dataclasses.replace(plan.area, chunks=None))
+    area["chunks"] = None if plan.area.chunks is None else sorted(plan.area.chunks)
+    values = FORMAT, VERSION, plan.world, plan.world_name, dataclasses.asdict(plan.rules), area, vars(plan.summary)
+    with replacing(Path(path)) as file:
+        head = "".join(f"{json.dumps(key)}: {json.dumps(value)},\n" for key, value in zip(_HEAD, values, strict=True))
+        file.write(f'{{\n{head}"lights": ['.encode())
+        for number, light in enumerate(plan.lights):
+            file.write(f"{',' if number else ''}\n{json.dumps(light._asdict())}".encode())
+        file.write(b"\n]\n}\n")
+
+
+def read_plan(path: str | Path) -> Plan:
+    try:
+        with open(path, "rb") as file:
+            head = _read_head(_events(file), path)
+            rules = _rules(head["rules"])
+            lights = LightTable(_light(item, rules) for item in ijson.items(_events(file), "lights.item"))
+        summary = Summary(**head["summary"])
+        _check_types(summary, Summary(lower_bound=0, scan=0))
+        summary.spawners = [list(_integers(position, 3)) for position in summary.spawners]
+        _integers(list(summary.dark_reasons.values()), len(summary.dark_reasons), limit=2**63)
+        summary.torches = len(lights)
+        return Plan(rules, _area(head["area"]), lights, summary, str(head["world"]), str(head["world_name"]))
+    except OSError as error:
+        raise BadInput(f"cannot read the plan {path}: {error.strerror}. Make one with: cavelight plan") from None
+    except (ijson.JSONError, WorldError, KeyError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).partition("\n")[0][:200]
+        raise BadInput(f"{path} is not a whole plan: {cause}. Make it again with: cavelight plan") from None
+
+
+def _events(file: IO[bytes]) -> Iterator[tuple[str, str, Any]]:
+    file.seek(0)
+    start = file.read(3)
+    file.seek(3 if start == codecs.BOM_UTF8 else 0)
+    wide = start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    depth = 0
+    for event in ijson.parse(codecs.EncodedFile(file, "utf-8", "utf-16") if wide else file, use_float=True):
+        depth += event[1].startswith("start") - event[1].startswith("end")
+        if depth > _MAX_DEPTH:
+            raise ValueError("it is nested too deeply")
+        yield event
+
+
+def _read_head(events: Iterator[tuple[str, str, Any]], path: str | Path) -> dict[str, Any]:
+    """Return all but the lights, wherever in the file they are."""
+    builders: dict[str, Any] = {}
+    for prefix, event, value in events:
+        key = prefix.partition(".")[0]
+        if key in _HEAD:
+            builders.setdefault(key, ijson.ObjectBuilder()).event(event, value)
+        elif key == "lights" and "lights" not in builders:
+            builders["lights"] = ijson.ObjectBuilder()
+            builders["lights"].event(event, value)
+        if key == "lights" and len(builders) > len(_HEAD):
+            break
+    head = {key: builder.value for key, builder in builders.items()}
+    if head.get("format") != FORMAT:
+        raise BadInput(f"{path} is not a cavelight plan. Make one with: cavelight plan WORLD -o PLAN")
+    if head["version"] != VERSION:
+        raise BadInput(f"{path} has version {head['version']}, and this cavelight reads up to {VERSION}. Upgrade it")
+    if head["lights"] != []:
+        raise ValueError("`lights` is not a list")
+    return head
+
+
+def _integers(values: Any, count: int, limit: int = WORLD_EDGE) -> Any:
+    if len(values) != count or not all(type(value) is int and abs(value) <= limit for value in values):
+        raise ValueError(f"{values!r} is not {count} whole numbers in range")
+    return tuple(values)
+
+
+def _check_types(record: Any, model: Any) -> None:
+    for name, example in vars(model).items():
+        value = getattr(record, name)
+        optional = value is None and getattr(type(record), name, 0) is None
+        if not optional and type(value) not in ((int, float) if isinstance(example, float) else (type(example),)):
+            raise ValueError(f"`{name}` has the wrong type")
+
+
+def _rules(stored: dict[str, Any]) -> Rules:
+    keep_dark = tuple(Box.between(*_integers(box, 6)) for box in stored["keep_dark"])
+    mod_blocks = tuple(ModBlock(**{**rule, "pattern": str(rule["pattern"])}) for rule in stored["mod_blocks"])
+    rules = Rules(**{**stored, "keep_dark": keep_dark, "mod_blocks": mod_blocks})
+    _check_types(rules, Rules(skip_inhabited=0.0))
+    if not is_id(rules.dimension) or rules.edition not in ("java", "bedrock"):
+        raise ValueError("its dimension or edition is not a valid name")
+    return rules
+
+
+def _area(stored: dict[str, Any]) -> Area:
+    chunks = None if stored["chunks"] is None else frozenset(_integers(chunk, 2) for chunk in stored["chunks"])
+    centre = None if stored["centre"] is None else _integers(stored["centre"], 3)
+    (radius,) = _integers([stored["radius"]], 1)
+    return Area(Box.between(*_integers(stored["box"], 6)), centre, radius, chunks, bool(stored["inverted"]))
+
+
+def _light(item: dict[str, Any], rules: Rules) -> Light:
+    """Plans get shared, and their text ends up in server commands, so only what we could have written passes."""
+    light = Light(**item)
+    _integers(light.position, 3)
+    if rules.lamp.states.get(light.side) != light.block or light.replaces not in AIRS or not is_id(light.support):
+        raise ValueError(f"the light at {light.x} {light.y} {light.z} is not a {rules.block} in air on a named block")
+    return light

@@ -1,0 +1,13 @@
+"""How long work tells of its progress."""
+
+from __future__ import annotations
+
+
+class Reporter:
+    """Says nothing. The command line has one that draws bars."""
+
+    def progress(self, stage: str, done: float, total: float) -> None:
+        """Called often, also when nothing has moved. It may raise to stop the work."""
+
+    def warn(self, message: str) -> None:
+        pass

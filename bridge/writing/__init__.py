@@ -1,0 +1,1 @@
+"""Changing a save safely: the lock, the journal and atomic files."""

@@ -1,0 +1,1 @@
+"""What each block state means for light, mobs and torches."""

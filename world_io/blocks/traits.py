@@ -1,0 +1,143 @@
+"""The generated table of vanilla blocks, and an admin's additions to it."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntFlag, auto
+from fnmatch import fnmatchcase
+from functools import cache, lru_cache
+from importlib import resources
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from world_io.blocks.state import UNLOADED, join, name_of, properties_of, qualified
+from world_io.errors import WorldError
+from world_io.text import read_toml
+
+OPAQUE = 15
+
+
+class Flag(IntFlag):
+    # The first six are in the order of DIRECTIONS: the face on that side holds a light.
+    HOLDS_WEST = auto()
+    HOLDS_EAST = auto()
+    HOLDS_DOWN = auto()
+    HOLDS_UP = auto()
+    HOLDS_NORTH = auto()
+    HOLDS_SOUTH = auto()
+    AIR = auto()
+    NATURAL = auto()
+    BEARS = auto()
+    BEARS_FIREPROOF = auto()
+    FITS_FEET = auto()
+    FITS_HEAD = auto()
+    SOLID = auto()
+    FLUID = auto()
+    WATERY = auto()
+    FALLS = auto()
+    SPAWNER = auto()
+    UNKNOWN = auto()
+
+
+class Traits(NamedTuple):
+    flags: int
+    opacity: int = OPAQUE
+    shadow: int = 0
+    """Four bits for each face: the quarters of it that light cannot cross."""
+    emission: int = 0
+    lasting: int = 0
+    """The emission that a plan may lean on."""
+    melts_above: int = 15
+
+
+_UNKNOWN = Traits(Flag.UNKNOWN | Flag.BEARS | Flag.SOLID)
+
+
+@cache
+def _table() -> dict[str, Any]:
+    table = json.loads(resources.files("world_io.blocks").joinpath("data/java.json").read_bytes())
+    table["kinds"] = [
+        Traits(**{**kind, "flags": sum(Flag[flag.upper()].value for flag in kind["flags"])}) for kind in table["kinds"]
+    ]
+    return table
+
+
+@lru_cache(maxsize=2**16)
+def vanilla_traits(state: str) -> Traits:
+    if state == UNLOADED:
+        return Traits(Flag.SOLID)
+    namespace, _, name = name_of(state).partition(":")
+    entry = _table()["blocks"].get(name) if namespace == "minecraft" else None
+    if isinstance(entry, dict):
+        # A value from another version of the game, such as a wall's `north=true`, falls back to the default.
+        given, values = properties_of(state), dict(entry["defaults"])
+        for key in values.keys() & given.keys():
+            if ",".join({**values, key: given[key]}.values()) in entry["kinds"]:
+                values[key] = given[key]
+        entry = entry["kinds"][",".join(values.values())]
+    return _UNKNOWN if entry is None else _table()["kinds"][entry]
+
+
+def legacy_state(block_id: int, data: int) -> str | None:
+    """Return the modern state of a vanilla block from before 1.13."""
+    legacy = _table()["legacy"]
+    state = legacy.get(f"{block_id}:{data}") or next(
+        (legacy[key] for other in (data & 7, *range(16)) if (key := f"{block_id}:{other}") in legacy), None
+    )
+    return state and join(name_of(state), properties_of(state))
+
+
+@dataclass(frozen=True)
+class ModBlock:
+    """The rule for the blocks whose names match `pattern`, which may also ask for properties."""
+
+    pattern: str
+    like: str
+    natural: bool | None = None
+    emission: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.like, str) or vanilla_traits(qualified(self.like)).flags & Flag.UNKNOWN:
+            raise WorldError(f'{self.pattern}: `like` must name a vanilla block, such as "stone", not {self.like!r}')
+        if self.emission not in (None, *range(16)) or self.natural not in (None, True, False):
+            raise WorldError(f"{self.pattern}: `emission` must be from 0 to 15, and `natural` true or false")
+
+    def matches(self, state: str) -> bool:
+        wanted = properties_of(self.pattern).items()
+        return fnmatchcase(name_of(state), qualified(name_of(self.pattern))) and wanted <= properties_of(state).items()
+
+    def traits(self, state: str) -> Traits:
+        traits = vanilla_traits(join(name_of(self.like), properties_of(state) | properties_of(self.like)))
+        # A mod's own kind of air is still not ours to replace.
+        flags = traits.flags & ~Flag.AIR.value
+        if self.natural is not None:
+            flags = flags | Flag.NATURAL.value if self.natural else flags & ~Flag.NATURAL.value
+        if self.emission is not None:
+            traits = traits._replace(emission=self.emission, lasting=self.emission)
+        return traits._replace(flags=flags)
+
+
+def traits_of(state: str, mods: tuple[ModBlock, ...] = ()) -> Traits:
+    for mod in mods:
+        if state != UNLOADED and mod.matches(state):
+            return mod.traits(state)
+    return vanilla_traits(state)
+
+
+def read_mod_blocks(path: Path) -> tuple[ModBlock, ...]:
+    content = read_toml(path)
+    blocks = content.get("blocks")
+    if content.get("version", 1) != 1:
+        raise WorldError(f"{path} has version {content['version']}, and this cavelight reads version 1. Upgrade it")
+    if not isinstance(blocks, dict) or not all(_is_rule(rule) for rule in blocks.values()):
+        raise WorldError(f'{path}: give each block a table [blocks."mod:name"] with `like`, and `natural` or `emission`')
+    try:
+        return tuple(ModBlock(pattern, **rule) for pattern, rule in blocks.items())
+    except WorldError as error:
+        raise WorldError(f"{path}: {error}") from None
+
+
+def _is_rule(rule: object) -> bool:
+    return isinstance(rule, Mapping) and {"like"} <= rule.keys() <= {"like", "natural", "emission"}

@@ -1,0 +1,118 @@
+"""Boxes, and the areas that a run works on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from world_io.errors import WorldError
+
+Position = tuple[int, int, int]
+ChunkPosition = tuple[int, int]
+WORLD_EDGE = 30_000_000
+MAX_RADIUS = 100_000
+
+DIRECTIONS: dict[str, Position] = {
+    "west": (-1, 0, 0), "east": (1, 0, 0), "down": (0, -1, 0), "up": (0, 1, 0), "north": (0, 0, -1), "south": (0, 0, 1),
+}  # fmt: skip
+"""In the kernels' order: direction `d ^ 1` is the opposite of `d`."""
+
+
+class Box(NamedTuple):
+    """Both corners are inside."""
+
+    x1: int
+    y1: int
+    z1: int
+    x2: int
+    y2: int
+    z2: int
+
+    @classmethod
+    def between(cls, x1: int, y1: int, z1: int, x2: int, y2: int, z2: int) -> Box:
+        return cls(min(x1, x2), min(y1, y2), min(z1, z2), max(x1, x2), max(y1, y2), max(z1, z2))
+
+    @classmethod
+    def around(cls, centre: Position, radius: int) -> Box:
+        return cls(*centre, *centre).grown(radius)
+
+    @classmethod
+    def of_chunks(cls, x: int, z: int, size: int = 1) -> Box:
+        return cls(16 * x, -WORLD_EDGE, 16 * z, 16 * (x + size) - 1, WORLD_EDGE, 16 * (z + size) - 1)
+
+    def grown(self, by: int) -> Box:
+        return Box(self.x1 - by, self.y1 - by, self.z1 - by, self.x2 + by, self.y2 + by, self.z2 + by)
+
+    def overlap(self, other: Box) -> Box | None:
+        low = [max(a, b) for a, b in zip(self[:3], other[:3], strict=True)]
+        high = [min(a, b) for a, b in zip(self[3:], other[3:], strict=True)]
+        return Box(*low, *high) if all(a <= b for a, b in zip(low, high, strict=True)) else None
+
+    def has(self, position: Position) -> bool:
+        x, y, z = position
+        return self.x1 <= x <= self.x2 and self.y1 <= y <= self.y2 and self.z1 <= z <= self.z2
+
+    def holds(self, positions: NDArray[Any]) -> NDArray[np.bool_]:
+        return ((positions >= self[:3]) & (positions <= self[3:])).all(axis=-1)
+
+    def chunks(self) -> list[ChunkPosition]:
+        xs, zs = range(self.x1 >> 4, (self.x2 >> 4) + 1), range(self.z1 >> 4, (self.z2 >> 4) + 1)
+        return [(x, z) for z in zs for x in xs]
+
+
+EVERYWHERE = Box.around((0, 0, 0), WORLD_EDGE)
+
+
+@dataclass(frozen=True)
+class Area:
+    """The cells that lie in all of: a box, a ball, and a selection of chunks."""
+
+    box: Box = EVERYWHERE
+    centre: Position | None = None
+    radius: int = 0
+    chunks: frozenset[ChunkPosition] | None = None
+    inverted: bool = False
+    """Take every chunk but the selected ones."""
+
+    def __post_init__(self) -> None:
+        if max(map(abs, (*self.box, *(self.centre or ())))) > WORLD_EDGE:
+            raise WorldError(f"the world ends {WORLD_EDGE:,} blocks from its middle. Check the coordinates")
+        if self.centre and not 1 <= self.radius <= MAX_RADIUS:
+            raise WorldError(f"the radius must be from 1 to {MAX_RADIUS:,}, not {self.radius}")
+
+    @cached_property
+    def bounds(self) -> Box:
+        return (self.box.overlap(Box.around(self.centre, self.radius)) if self.centre else None) or self.box
+
+    def touches_chunk(self, x: int, z: int) -> bool:
+        bounds = self.bounds
+        inside = bounds.x1 >> 4 <= x <= bounds.x2 >> 4 and bounds.z1 >> 4 <= z <= bounds.z2 >> 4
+        return inside and (self.chunks is None or ((x, z) in self.chunks) != self.inverted)
+
+    def near(self, box: Box) -> Area:
+        """Return an area that is the same within a box, and small enough to send to a worker."""
+        return self if self.chunks is None else replace(self, chunks=self.chunks.intersection(box.grown(16).chunks()))
+
+    def heights(self, window: Box, clip: Box = EVERYWHERE) -> NDArray[np.int32]:
+        """Return the lowest and the highest y inside both the area and `clip`, as [2, z, x] over a window."""
+        z, x = np.ogrid[window.z1 : window.z2 + 1, window.x1 : window.x2 + 1]
+        heights = np.empty((2, z.size, x.size), np.int32)
+        box = self.box.overlap(clip) or Box(1, 1, 1, 0, 0, 0)
+        heights[0], heights[1] = box.y1, box.y2
+        inside = (box.x1 <= x) & (x <= box.x2) & (box.z1 <= z) & (z <= box.z2)
+        if self.centre:
+            left = self.radius**2 - (x - self.centre[0]) ** 2 - (z - self.centre[2]) ** 2
+            half = np.sqrt(np.maximum(left, 0)).astype(np.int32)
+            heights[0] = np.maximum(heights[0], self.centre[1] - half)
+            heights[1] = np.minimum(heights[1], self.centre[1] + half)
+            inside &= left >= 0
+        if self.chunks is not None:
+            selected = np.array([self.touches_chunk(*chunk) for chunk in window.chunks()])
+            grid = selected.reshape((window.z2 >> 4) - (window.z1 >> 4) + 1, -1)
+            inside &= grid[(z >> 4) - (window.z1 >> 4), (x >> 4) - (window.x1 >> 4)]
+        heights[1][~inside] = -WORLD_EDGE - 1
+        return heights

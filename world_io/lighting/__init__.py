@@ -1,0 +1,1 @@
+"""Light, floors, sites and the coverage matrix of a volume."""

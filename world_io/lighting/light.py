@@ -1,0 +1,121 @@
+"""Block light, spread as the game spreads it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from world_io import versions
+from world_io.blocks.lamps import LEVEL_OF_STATE, Light
+from world_io.blocks.state import name_of
+from world_io.blocks.traits import OPAQUE, Flag, Traits, traits_of
+from world_io.rules import END, OVERWORLD, Rules
+from world_io.volume import Cells, Levels, Volume
+
+Table = NDArray[np.int64]
+"""A value for each entry of a palette."""
+States = NDArray[np.uint16]
+
+kernel = njit(cache=True, nogil=True)
+
+
+class Terrain:
+    """A volume seen under some rules: a table for each trait. The volume's palette must not grow meanwhile."""
+
+    def __init__(self, volume: Volume, rules: Rules) -> None:
+        self.volume, self.rules = volume, rules
+        self.states, self.steps = volume.states.reshape(-1), volume.steps
+        traits = [traits_of(state, rules.mod_blocks) for state in volume.palette]
+        self.flags, self.opacity, self.shadow, self.emission, self.lasting, self.melts_above = (
+            np.array(traits, np.int64).T.copy()
+        )
+        self.cost = np.array([_cost(*pair, rules) for pair in zip(volume.palette, traits, strict=True)], np.int64)
+        if rules.dimension not in (OVERWORLD, END):
+            self.flags[self.has(Flag.BEARS_FIREPROOF)] |= Flag.BEARS.value
+
+    def has(self, flag: Flag) -> NDArray[np.bool_]:
+        return self.flags & flag.value != 0
+
+    def unknown_blocks(self) -> set[str]:
+        return {name_of(self.volume.palette[number]) for number in np.flatnonzero(self.has(Flag.UNKNOWN))}
+
+    def find(self, wanted: NDArray[np.bool_]) -> Cells:
+        """Return the cells whose palette entries are flagged."""
+        return _find(self.states, wanted) if wanted.any() else np.empty(0, np.int64)
+
+    def light(self, fleeting: bool = False) -> Levels:
+        """Return the light of every cell: from the lasting sources, or from all."""
+        emission = self.emission if fleeting else self.lasting
+        sources = self.find(emission > 0)
+        return self.flood(sources, emission[self.states[sources]])
+
+    def shine(self, lights: Sequence[Light], generous: bool = False) -> Levels:
+        """Return the light of some lights alone, as if they were placed."""
+        cells = self.volume.cells([light.position for light in lights])
+        return self.flood(cells, [LEVEL_OF_STATE[light.block] for light in lights], generous=generous)
+
+    def flood(self, sources: Cells, levels: Any, onto: Levels | None = None, generous: bool = False) -> Levels:
+        """Spread light from some cells, into darkness or onto light that has already spread.
+
+        A generous flood goes as far as light could go at most: through unknown blocks, and at the least cost.
+        """
+        light = np.zeros(len(self.states), np.uint8) if onto is None else onto
+        cost = self.cost
+        if generous:
+            cost = np.where(self.has(Flag.UNKNOWN) | (self.opacity < OPAQUE), 1, OPAQUE)
+        inside = self.states[sources] > 0
+        levels = np.broadcast_to(levels, sources.shape).astype(np.int64)
+        _flood(self.states, cost, self.shadow, self.steps, light, sources[inside], levels[inside])
+        return light
+
+
+def _cost(state: str, traits: Traits, rules: Rules) -> int:
+    """Return what a step into a block costs."""
+    if rules.edition == "java" and rules.data_version >= versions.SHAPED_LIGHT:
+        return max(1, traits.opacity)
+    if traits.shadow and name_of(state) != "minecraft:snow":
+        return OPAQUE
+    if rules.edition == "bedrock":
+        return max(3, traits.opacity) if traits.opacity else 1
+    dims = traits.flags & Flag.WATERY.value and rules.data_version < versions.PALETTES
+    return max(3 if dims else 1, traits.opacity)
+
+
+@njit(inline="always")
+def faces_meet(shadow_here: int, shadow_there: int, direction: int) -> bool:
+    """Whether two touching faces together cover the square between them."""
+    return ((shadow_here >> (4 * direction)) | (shadow_there >> (4 * (direction ^ 1)))) & 15 == 15
+
+
+@kernel
+def _find(states: States, wanted: NDArray[np.bool_]) -> Cells:
+    found = [np.int64(0) for _ in range(0)]
+    for cell in range(len(states)):
+        if wanted[states[cell]]:
+            found.append(np.int64(cell))
+    return np.array(found, np.int64)
+
+
+@kernel
+def _flood(states: States, cost: Table, shadow: Table, steps: Cells, light: Levels, sources: Cells, levels: Cells) -> None:
+    waiting = [[np.int64(0) for _ in range(0)] for _ in range(16)]
+    for i in range(len(sources)):
+        if levels[i] > light[sources[i]]:
+            light[sources[i]] = levels[i]
+            waiting[levels[i]].append(sources[i])
+    for level in range(15, 1, -1):
+        for cell in waiting[level]:
+            if light[cell] != level:
+                continue
+            shadow_here = shadow[states[cell]]
+            for direction in range(6):
+                there = cell + steps[direction]
+                state = states[there]
+                left = level - cost[state]
+                if left > light[there] and not faces_meet(shadow_here, shadow[state], direction):
+                    light[there] = left
+                    waiting[left].append(there)

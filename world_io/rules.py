@@ -1,0 +1,61 @@
+"""What counts as dark, what may be placed where, and where no light may fall."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from world_io import versions
+from world_io.blocks.lamps import LAMPS, Lamp
+from world_io.blocks.traits import ModBlock
+from world_io.errors import WorldError
+from world_io.geometry import Box
+
+OVERWORLD, NETHER, END = "minecraft:overworld", "minecraft:the_nether", "minecraft:the_end"
+SCOPES = ("caves", "surface", "all")
+
+
+def default_min_light(data_version: int, dimension_type: str) -> int:
+    """Return the block light that stops monsters. A type of dimension that we do not know gets the stricter rule."""
+    return 1 if data_version >= versions.DARKNESS_ONLY and dimension_type in (OVERWORLD, END) else 8
+
+
+@dataclass(frozen=True)
+class Rules:
+    data_version: int = versions.NEWEST_KNOWN
+    """For Bedrock, that of the Java release with the same number."""
+    edition: str = "java"
+    dimension: str = OVERWORLD
+    min_light: int = 1
+    block: str = "torch"
+    walls: bool = True
+    on_builds: bool = False
+    scope: str = "caves"
+    keep_dark: tuple[Box, ...] = ()
+    keep_spawners: bool = False
+    skip_inhabited: float | None = None
+    """Minutes."""
+    mod_blocks: tuple[ModBlock, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.block not in LAMPS:
+            raise WorldError(f"there is no light block {self.block!r}. Choose from {', '.join(LAMPS)}")
+        if self.data_version < self.lamp.since:
+            raise WorldError(f"{self.block} came with {self.lamp.since_name}, and this world is older. Use torch")
+        if not 1 <= self.min_light <= self.lamp.level:
+            raise WorldError(f"with {self.block}, the minimum light must be from 1 to {self.lamp.level}")
+        if self.scope not in SCOPES:
+            raise WorldError(f"there is no scope {self.scope!r}. Choose from {', '.join(SCOPES)}")
+        if self.skip_inhabited is not None and not 0 <= self.skip_inhabited < float("inf"):
+            raise WorldError("the time spent in a chunk must be 0 minutes or more")
+
+    @property
+    def lamp(self) -> Lamp:
+        return LAMPS[self.block]
+
+    @property
+    def reach(self) -> int:
+        return self.lamp.level - self.min_light
+
+    @property
+    def sides(self) -> list[str]:
+        return [side for side in self.lamp.states if self.walls or side == "down"]

@@ -1,0 +1,1 @@
+"""Reading saves, and encoding edits to them. Nothing here writes to a world."""

@@ -1,0 +1,1 @@
+"""The LevelDB format of Bedrock Edition, through Amulet."""

@@ -1,0 +1,81 @@
+"""Putting lights into a volume and taking them out again, whatever the save's format."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+from world_io.blocks.lamps import Light
+from world_io.blocks.state import AIRS, name_of, properties_of
+from world_io.geometry import Box, ChunkPosition, Position
+from world_io.rules import Rules
+from world_io.volume import Volume
+
+SectionChanges = dict[int, dict[int, str]]
+"""For each section's height, the new state of some of its 4,096 cells."""
+
+
+class Edit(NamedTuple):
+    """What to do in one box of whole chunks. Lights just outside it are given too, since they shine in."""
+
+    rules: Rules
+    box: Box
+    place: Sequence[Light] = ()
+    remove: Sequence[Light] = ()
+    darken: Sequence[Light] = ()
+    """Lights whose light may be stored, whether or not their blocks are there."""
+    relight: Sequence[ChunkPosition] = ()
+    """Chunks whose stored light is darker than their blocks make it."""
+
+
+def is_still_there(state: str, light: Light) -> bool:
+    """The game adds the properties that we left at their defaults, so only ours are compared."""
+    same = properties_of(light.block).items() <= properties_of(state).items()
+    return same and name_of(state) == name_of(light.block)
+
+
+def change_blocks(volume: Volume, edit: Edit) -> dict[Position, str]:
+    """Make the edit in the volume, and return the changes inside the edit's box."""
+    changes = {}
+    for light in edit.place:
+        if volume[light.position] in AIRS and name_of(volume[light.support_position]) == light.support:
+            changes[light.position] = light.block
+    for light in edit.remove:
+        if is_still_there(state := volume[light.position], light):
+            flooded = properties_of(state).get("waterlogged") == "true"
+            changes[light.position] = "minecraft:water[level=0]" if flooded else light.replaces
+    for position, state in changes.items():
+        volume[position] = state
+    return {position: state for position, state in changes.items() if edit.box.has(position)}
+
+
+def by_chunk(changes: Iterable[tuple[Position, str]]) -> dict[ChunkPosition, SectionChanges]:
+    chunks: dict[ChunkPosition, SectionChanges] = {}
+    for (x, y, z), state in changes:
+        chunks.setdefault((x >> 4, z >> 4), {}).setdefault(y >> 4, {})[(y & 15) << 8 | (z & 15) << 4 | x & 15] = state
+    return chunks
+
+
+def bounding_box(edit: Edit) -> Box | None:
+    """Return the part of the edit's box that it can change."""
+    boxes = [Box.around(light.position, 15) for light in (*edit.place, *edit.remove, *edit.darken)]
+    boxes += [Box.of_chunks(*chunk) for chunk in edit.relight]
+    if not boxes:
+        return None
+    x1, _, z1, x2, _, z2 = zip(*boxes, strict=True)
+    return edit.box.overlap(Box(min(x1) & ~15, edit.box.y1, min(z1) & ~15, max(x2) | 15, edit.box.y2, max(z2) | 15))
+
+
+class Encoded(NamedTuple):
+    """An edit's result, ready to be stored."""
+
+    records: dict[Any, Any]
+    """New chunks or sub-chunks, in the form that the save's format stores."""
+    changed: list[Position]
+    unreadable: list[Position]
+    """Lights that could not be looked for, because their chunk is damaged."""
+
+
+def unreadable(volume: Volume, edit: Edit) -> list[Position]:
+    lost = (light.position for light in edit.remove if (light.x >> 4, light.z >> 4) in volume.damaged)
+    return [position for position in lost if edit.box.has(position)]

@@ -1,0 +1,1 @@
+"""The Anvil format of Java Edition."""

@@ -1,0 +1,84 @@
+"""The four ways in which a chunk can be stored."""
+
+from __future__ import annotations
+
+import gzip
+import struct
+import zlib
+
+import lz4.block
+import xxhash
+
+from world_io.errors import DamagedData
+
+GZIP, ZLIB, NONE, LZ4 = 1, 2, 3, 4
+MAX_INFLATED = 64 * 2**20
+_TOO_LARGE = f"it inflates to more than {MAX_INFLATED >> 20} MB"
+# Level 6, which the game uses, takes twice as long for 4% less.
+_ZLIB_LEVEL = 4
+
+# The block stream of lz4-java: magic, method and size class, both lengths, checksum.
+_LZ4_HEADER = struct.Struct("<8sBIII")
+_LZ4_MAGIC, _LZ4_RAW, _LZ4_PACKED, _LZ4_SIZE_CLASS = b"LZ4Block", 0x10, 0x20, 6
+_LZ4_BLOCK = 1 << (10 + _LZ4_SIZE_CLASS)
+
+
+def inflate(method: int, data: bytes) -> bytes:
+    if method == NONE:
+        return data
+    if method == LZ4:
+        return _inflate_lz4(data)
+    if method not in (GZIP, ZLIB):
+        raise DamagedData(f"its compression method {method} is unknown")
+    stream = zlib.decompressobj(31 if method == GZIP else 15)
+    try:
+        inflated = stream.decompress(data, MAX_INFLATED + 1)
+    except zlib.error as error:
+        raise DamagedData(f"it does not inflate ({error})") from None
+    if len(inflated) > MAX_INFLATED or not stream.eof:
+        raise DamagedData(_TOO_LARGE if len(inflated) > MAX_INFLATED else "it is cut short")
+    return inflated
+
+
+def deflate(method: int, data: bytes) -> bytes:
+    if method == GZIP:
+        return gzip.compress(data, _ZLIB_LEVEL, mtime=0)
+    if method == LZ4:
+        return _deflate_lz4(data)
+    return zlib.compress(data, _ZLIB_LEVEL) if method == ZLIB else data
+
+
+def _checksum(block: bytes) -> int:
+    return xxhash.xxh32_intdigest(block, 0x9747B28C) & 0x0FFFFFFF
+
+
+def _inflate_lz4(data: bytes) -> bytes:
+    blocks, position, total = [], 0, 0
+    while position + _LZ4_HEADER.size <= len(data):
+        magic, token, stored, size, checksum = _LZ4_HEADER.unpack_from(data, position)
+        position += _LZ4_HEADER.size + stored
+        total += size
+        if magic != _LZ4_MAGIC or position > len(data):
+            break
+        if size == 0:
+            return b"".join(blocks)
+        if total > MAX_INFLATED:
+            raise DamagedData(_TOO_LARGE)
+        block = data[position - stored : position]
+        try:
+            blocks.append(block if token & 0xF0 == _LZ4_RAW else lz4.block.decompress(block, uncompressed_size=size))
+        except lz4.block.LZ4BlockError:
+            break
+        if _checksum(blocks[-1]) != checksum:
+            break
+    raise DamagedData("its LZ4 stream is damaged or cut short")
+
+
+def _deflate_lz4(data: bytes) -> bytes:
+    pieces = []
+    for start in range(0, len(data), _LZ4_BLOCK):
+        block = data[start : start + _LZ4_BLOCK]
+        packed = lz4.block.compress(block, store_size=False)
+        method, stored = (_LZ4_PACKED, packed) if len(packed) < len(block) else (_LZ4_RAW, block)
+        pieces += _LZ4_HEADER.pack(_LZ4_MAGIC, method | _LZ4_SIZE_CLASS, len(stored), len(block), _checksum(block)), stored
+    return b"".join([*pieces, _LZ4_HEADER.pack(_LZ4_MAGIC, _LZ4_RAW | _LZ4_SIZE_CLASS, 0, 0, 0)])

@@ -1,0 +1,106 @@
+"""Text files as editors, spreadsheets and Windows save them."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from world_io.errors import WorldError
+
+MAX_TEXT_BYTES = 64 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|\+?(inf|infinity|∞)", re.IGNORECASE)
+
+
+def read_text(path: Path, legacy: str | None = "cp1252") -> str:
+    """Return a file's text with plain line ends. What is not Unicode is read as `legacy`, or else refused."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise WorldError(f"cannot read {path}: {error.strerror}. Check the path") from None
+    if len(data) > MAX_TEXT_BYTES:
+        raise WorldError(f"{path} is larger than {MAX_TEXT_BYTES >> 20} MB, the limit for text files")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or legacy is None:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise WorldError(f"{path}, line {line}: this is not {encoding.upper()} text. Save it as UTF-8") from None
+        text = data.decode(legacy, "replace")
+    return re.sub(r"\r+\n?", "\n", text.translate(_INVISIBLE)).rstrip("\0")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    # A name or a path in an unknown code page cannot be guessed.
+    try:
+        return tomllib.loads(read_text(path, legacy=None))
+    except (ValueError, RecursionError) as error:
+        raise WorldError(f"{path} is not valid TOML: {error}") from None
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def read_rows(path: Path) -> tuple[list[Row], list[Row]]:
+    """Return the rows above the first that holds only numbers (titles), and the rows from there on.
+
+    Blank rows, comments, and empty cells at the ends of all rows are left out.
+    """
+    text = unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-")
+    lines = [
+        (number, line)
+        for number, line in enumerate(text.split("\n"), 1)
+        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#(?![A-Z/0]+[!?A]\b|[A-Z/0]+[!?])|sep=)', line)
+    ]
+    # The last line is data, where a title could hold anything.
+    delimiter = next((mark for mark in "\t;|," if lines and mark in lines[-1][1].strip()), None)
+    if delimiter is None and lines and len(lines[-1][1].split()) == 1:
+        delimiter = next((mark for mark in "\t;|," if any(mark in line for _, line in lines)), None)
+    rows = []
+    for number, line in lines:
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
+        except csv.Error as error:
+            raise WorldError(f"{path}, line {number}: {error}") from None
+        cells = [cell.strip().lstrip("'") for cell in cells]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(number, cells))
+    # A row with any number in it is data, so that a slip in the first row is not taken for a title.
+    first = next((i for i, row in enumerate(rows) if any(map(_looks_numeric, row.cells))), len(rows))
+    while first < len(rows) - 1 and not delimiter and not _looks_numeric(rows[first].cells[0]):
+        first += 1
+    titles, rows = rows[:first], rows[first:]
+    margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
+    return titles, [Row(row.line, row.cells[margin:]) for row in rows]
+
+
+def _looks_numeric(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
+
+
+def number(cell: str, path: Path, line: int) -> float:
+    if re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+", cell):
+        raise WorldError(f"{path}, line {line}: {cell!r} could be thousands or decimals. Write it without separators")
+    if not _looks_numeric(cell):
+        problem = f"{cell[:30]!r} is not a number" if cell else "a cell is empty"
+        raise WorldError(f"{path}, line {line}: {problem}. Correct it, and save the file as UTF-8")
+    return float(cell.replace(",", ".").replace("∞", "inf"))

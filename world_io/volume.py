@@ -1,0 +1,96 @@
+"""Blocks as an array: what every source yields."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from world_io.blocks.state import UNLOADED
+from world_io.errors import WorldError
+from world_io.geometry import Box, ChunkPosition, Position
+
+Cells = NDArray[np.int64]
+"""Indices into a volume's flattened arrays."""
+Positions = NDArray[np.int64]
+"""One row of x, y, z for each position."""
+Levels = NDArray[np.uint8]
+
+_MAX_CELLS = 2**30
+
+
+class ChunkFacts(NamedTuple):
+    levels: range
+    inhabited: int
+    """The ticks that players have spent near it."""
+    light_is_final: bool
+    """Whether the game takes the stored light as it is."""
+
+
+class Volume:
+    """`states[y, z, x]` are indices into `palette`. What was not read is `UNLOADED`: solid, and left alone.
+
+    One unloaded layer surrounds `box`, so that no kernel has to test for the edge.
+    """
+
+    def __init__(self, box: Box) -> None:
+        self.box, self.padded = box, box.grown(1)
+        self.origin: Position = self.padded[:3]
+        shape = box.y2 - box.y1 + 3, box.z2 - box.z1 + 3, box.x2 - box.x1 + 3
+        if shape[0] * shape[1] * shape[2] > _MAX_CELLS:
+            raise WorldError(f"{shape[2]} x {shape[0]} x {shape[1]} blocks are too many to hold at once. Take less")
+        self.states: NDArray[np.uint16] = np.zeros(shape, np.uint16)
+        self.palette, self._numbers = [UNLOADED], {UNLOADED: 0}
+        self.safe_biomes: NDArray[np.bool_] | None = None
+        """For each 4 x 4 x 4 cell of `box`, whether its biome spawns no monsters."""
+        self.stored_light: Levels = np.zeros(shape, np.uint8)
+        """The block light in the save, where it was asked for."""
+        self.chunks: dict[ChunkPosition, ChunkFacts] = {}
+        self.damaged: dict[ChunkPosition, str] = {}
+
+    def number(self, state: str) -> int:
+        if state not in self._numbers:
+            if len(self.palette) > np.iinfo(np.uint16).max:
+                raise WorldError("this area has more than 65,535 block states. Take a smaller one")
+            self._numbers[state] = len(self.palette)
+            self.palette.append(state)
+        return self._numbers[state]
+
+    def window(self, box: Box) -> tuple[slice, slice, slice]:
+        """Return the slices for the part of a box that lies inside."""
+        part = box.overlap(self.box)
+        if part is None:
+            return slice(0), slice(0), slice(0)
+        x, y, z = self.origin
+        return (
+            slice(part.y1 - y, part.y2 - y + 1),
+            slice(part.z1 - z, part.z2 - z + 1),
+            slice(part.x1 - x, part.x2 - x + 1),
+        )
+
+    def fill(self, box: Box, state: str) -> None:
+        self.states[self.window(box)] = self.number(state)
+
+    def __setitem__(self, position: Position, state: str) -> None:
+        self.fill(Box(*position, *position), state)
+
+    def __getitem__(self, position: Position) -> str:
+        x, y, z = (value - low for value, low in zip(position, self.origin, strict=True))
+        height, depth, width = self.states.shape
+        return self.palette[self.states[y, z, x]] if 0 <= x < width and 0 <= y < height and 0 <= z < depth else UNLOADED
+
+    @property
+    def steps(self) -> Cells:
+        """What to add to a cell to go in each of the six directions."""
+        _, depth, width = self.states.shape
+        return np.array([-1, 1, -depth * width, depth * width, -width, width], np.int64)
+
+    def cells(self, positions: Any) -> Cells:
+        """Return the cells of some positions. One that lies outside gets cell 0, which is unloaded."""
+        positions = np.asarray(positions, np.int64).reshape(-1, 3)
+        return np.where(self.box.holds(positions), (positions - self.origin) @ self.steps[1::2], 0)
+
+    def positions(self, cells: Cells) -> Positions:
+        y, z, x = np.unravel_index(cells, self.states.shape)
+        return np.stack([x, y, z], axis=1) + self.origin
