@@ -11,3 +11,8 @@ class Reporter:
 
     def warn(self, message: str) -> None:
         pass
+
+
+def printable(text: str) -> str:
+    """Keep text from a world, a file or a player from steering the terminal or forging a line of the log."""
+    return "".join(character if character.isprintable() else repr(character)[1:-1] for character in text)

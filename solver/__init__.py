@@ -10,13 +10,7 @@ if TYPE_CHECKING:
     from solver.api import solve, solve_distances
     from solver.files import load_matrix
     from solver.qubo.compress import compress, dynamic_range
-    from solver.qubo.formulations import (
-        admm_qubo,
-        logsumexp_qubo,
-        max_coverage_qubo,
-        overlap_qubo,
-        slack_qubo,
-    )
+    from solver.qubo.formulations import admm_qubo, logsumexp_qubo, max_coverage_qubo, overlap_qubo, slack_qubo
 
 __all__ = [
     "Iteration",

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from solver.classical import auto, budget, exact
-from solver.classical.greedy import greedy, prune, scan
+from solver.classical.greedy import ScanOrder, greedy, prune, scan
 from solver.classical.part import Part
 from solver.classical.reduce import Reduced, drop_dominated_columns, reduce, unreduced
 from solver.clock import Clock
-from solver.cover import Cover, Flags, Ints
+from solver.cover import Cover, Flags
 from solver.errors import SolverError
 from solver.model import Iteration, Options, Progress, Solution
 
@@ -27,14 +27,14 @@ def solve(
     options: Options | None = None,
     *,
     start: Any = None,
-    own_columns: Ints | None = None,
+    scan_order: ScanOrder | None = None,
     bound_rows: Flags | None = None,
     progress: Progress | None = None,
 ) -> Solution:
     """Cover every row that can be covered, with as few columns as the method finds.
 
-    `start` is a cover to beat: the result has no more columns. `own_columns` tells `scan` which column stands
-    on each row. With `bound_rows`, the lower bound holds for covering those rows alone.
+    `start` is a cover to beat: the result has no more columns. `scan_order` gives `scan` the geometry
+    that a matrix lacks. With `bound_rows`, the lower bound holds for covering those rows alone.
 
     >>> solve([[1, 0, 0], [1, 1, 0], [0, 1, 1], [0, 0, 1]]).columns.tolist()
     [0, 2]
@@ -46,29 +46,25 @@ def solve(
     cover = whole if coverable.all() else whole.select(coverable, np.ones(whole.n_columns, np.bool_))
     backend = _backend(options)
     if options.formulation == "logsumexp":
-        raise SolverError(
-            "the logsumexp formulation needs distances. Give it a heightmap, or use solve_distances"
-        )
-    own = None if own_columns is None else own_columns[coverable]
+        raise SolverError("the logsumexp formulation needs distances. Give it a heightmap, or use solve_distances")
     trace: list[Iteration] = []
     bound = None
-    if options.budget is not None:
-        chosen, method = _most_rows(cover.renumbered(), options, backend, clock, own)
+    if options.method == "scan":
+        chosen, method = (prune(whole, whole.flags(np.flatnonzero(scan(whole, scan_order))[: options.budget])), "scan")
+    elif options.budget is not None:
+        chosen, method = _most_rows(cover.renumbered(), options, backend, clock)
     elif backend and options.formulation == "paper":
         from solver.qubo.whole import paper_admm
 
         chosen, trace = paper_admm(cover, backend, options, clock)
         method = f"the paper's ADMM ({backend.name}), unrepaired"
-    elif options.method in ("greedy", "scan"):
-        chosen = greedy(cover) if options.method == "greedy" else prune(cover, scan(cover, own))
-        method = options.method
+    elif options.method == "greedy":
+        chosen, method = greedy(cover), "greedy"
     else:
         reduced = reduce(cover) if options.presolve else unreduced(cover)
         parts = [Part(piece) for piece in reduced.rest.components()]
         method = _improve(parts, options, backend, clock, trace)
-        chosen = cover.flags(
-            np.concatenate([reduced.forced, *(part.column_ids[part.best] for part in parts)])
-        )
+        chosen = cover.flags(np.concatenate([reduced.forced, *(part.column_ids[part.best] for part in parts)]))
         chosen = prune(cover, chosen)
         bound = _lower_bound(reduced, parts, bound_rows)
     if start is not None and options.budget is None:
@@ -94,9 +90,7 @@ def solve_distances(
     except (TypeError, ValueError) as error:
         raise SolverError(f"distances must be a table of numbers: {error}") from None
     if table.ndim != 2 or np.isnan(table).any():
-        raise SolverError(
-            "distances must be a table with a row for each point and a column for each site, without NaN"
-        )
+        raise SolverError("distances must be a table with a row for each point and a column for each site, without NaN")
     backend = _backend(options)
     if backend and options.formulation == "logsumexp":
         from solver.qubo.whole import logsumexp_admm
@@ -113,9 +107,7 @@ def _backend(options: Options) -> Backend | None:
     return Backend.of(options)
 
 
-def _improve(
-    parts: list[Part], options: Options, backend: Backend | None, clock: Clock, trace: list[Iteration]
-) -> str:
+def _improve(parts: list[Part], options: Options, backend: Backend | None, clock: Clock, trace: list[Iteration]) -> str:
     if backend:
         from solver.qubo import whole, windows
 
@@ -155,14 +147,10 @@ def _lower_bound(reduced: Reduced, parts: list[Part], rows: Flags | None) -> int
     return bound
 
 
-def _most_rows(
-    cover: Cover, options: Options, backend: Backend | None, clock: Clock, own: Ints | None
-) -> tuple[Flags, str]:
+def _most_rows(cover: Cover, options: Options, backend: Backend | None, clock: Clock) -> tuple[Flags, str]:
     assert options.budget is not None
     if options.formulation == "paper":
         raise SolverError("the paper's ADMM takes no budget. Use the formulation admm or slack")
-    if options.method == "scan":
-        return prune(cover, cover.flags(np.flatnonzero(scan(cover, own))[: options.budget])), "budget (scan)"
     useful = drop_dominated_columns(cover) if options.presolve else cover
     chosen, how = budget.greedy_budget(useful, options.budget), options.method
     if options.method != "greedy" and greedy(useful).sum() <= 1.5 * options.budget:
@@ -173,16 +161,10 @@ def _most_rows(
     if backend:
         from solver.qubo.budget import sample_budget
 
-        chosen, how = (
-            sample_budget(useful.renumbered(), chosen, backend, options, clock),
-            f"QUBO, {backend.name}",
-        )
+        chosen, how = (sample_budget(useful.renumbered(), chosen, backend, options, clock), f"QUBO, {backend.name}")
     elif options.method != "greedy":
         found = exact.most_rows_exactly(useful, options.budget, clock.remaining) if how == "exact" else None
-        if (
-            found is not None
-            and (useful.times_covered(found) > 0).sum() >= (useful.times_covered(chosen) > 0).sum()
-        ):
+        if found is not None and (useful.times_covered(found) > 0).sum() >= (useful.times_covered(chosen) > 0).sum():
             chosen = found
         else:
             chosen, how = budget.swap(useful, chosen, options.seed, clock), "search"

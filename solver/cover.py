@@ -101,10 +101,7 @@ class Cover:
             return []
         column_label = _label_columns(self.row_start, self.columns, self.n_columns)
         row_label = column_label[self.columns[self.row_start[:-1]]]
-        row_order, column_order = (
-            np.argsort(row_label, kind="stable"),
-            np.argsort(column_label, kind="stable"),
-        )
+        row_order, column_order = (np.argsort(row_label, kind="stable"), np.argsort(column_label, kind="stable"))
         sorted_labels = column_label[column_order]
         local = np.empty(self.n_columns, np.uint32)
         local[column_order] = np.arange(self.n_columns) - np.searchsorted(sorted_labels, sorted_labels)

@@ -35,9 +35,7 @@ def _read_npz(path: Path) -> Any:
                 raise SolverError(f"{path} unpacks to more than {MAX_BYTES >> 30} GB. Split the problem")
         return sparse.load_npz(path)
     except (ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile, zlib.error) as error:
-        raise SolverError(
-            f"{path} is no sparse matrix ({error}). Write it with scipy.sparse.save_npz"
-        ) from None
+        raise SolverError(f"{path} is no sparse matrix ({error}). Write it with scipy.sparse.save_npz") from None
 
 
 def _read_hgr(path: Path) -> Any:
@@ -58,11 +56,7 @@ def _read_hgr(path: Path) -> Any:
                 if not 0 <= min(members) <= max(members) < shape[1]:
                     raise ValueError
             except ValueError:
-                wanted = (
-                    f"numbers from 1 to {shape[1]}"
-                    if row or words[0] != "p" and shape
-                    else "`p hs COLUMNS ROWS`"
-                )
+                wanted = "`p hs COLUMNS ROWS`" if shape is None or words[0] == "p" else f"numbers from 1 to {shape[1]}"
                 raise SolverError(f"{path}, line {number}: expected {wanted}") from None
             rows += [row] * len(members)
             columns += members

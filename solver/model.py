@@ -51,13 +51,9 @@ class Options:
         if self.method not in METHODS:
             raise SolverError(f"there is no method {self.method!r}. Choose from {', '.join(METHODS)}")
         if self.formulation not in FORMULATIONS:
-            raise SolverError(
-                f"there is no formulation {self.formulation!r}. Choose from {', '.join(FORMULATIONS)}"
-            )
+            raise SolverError(f"there is no formulation {self.formulation!r}. Choose from {', '.join(FORMULATIONS)}")
         if self.uses_sampler and self.method not in ("auto", "admm"):
-            raise SolverError(
-                f"the method {self.method} uses no sampler or formulation. Leave out one or the other"
-            )
+            raise SolverError(f"the method {self.method} uses no sampler or formulation. Leave out one or the other")
         for name in ("budget", "rounds", "iterations", "max_calls"):
             if (value := getattr(self, name)) is not None and value < 1:
                 raise SolverError(f"{name.replace('_', ' ')} must be at least 1, not {value}")
@@ -74,9 +70,7 @@ class Options:
     def paid(self) -> bool:
         """Whether the sampler runs in D-Wave's cloud."""
         where = self.sampler if isinstance(self.sampler, str) else type(self.sampler).__module__
-        return where in ("qpu", "leap-hybrid") or (
-            where.startswith("dwave.system") and "testing" not in where
-        )
+        return where in ("qpu", "leap-hybrid") or (where.startswith("dwave.system") and "testing" not in where)
 
     @property
     def call_cap(self) -> int | None:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from world_io.errors import WorldError
@@ -18,6 +20,35 @@ def _coordinates(row: Row, path: Path) -> list[int]:
     if any(abs(value) > WORLD_EDGE for value in values):
         raise WorldError(f"{path}, line {row.line}: a coordinate lies beyond the edge of the world")
     return [math.floor(value) for value in values]
+
+
+def coordinates(text: str) -> list[int] | None:
+    """Return the block coordinates in text that was typed, or pasted from the F3 screen. None if it is other text."""
+    text = text.replace("\u2212", "-")
+    if teleport := re.search(r"\btp @s((?: \S+){3})", text):
+        text = teleport[1]
+    text = re.sub(r"^\s*(xyz|(targeted )?block):", "", text, flags=re.IGNORECASE)
+    if "/" in text:
+        # The F3 screen writes decimal commas in some languages.
+        text = re.sub(r"(\d),(\d)", r"\1.\2", text)
+    words = [word for word in re.split(r"[\s,;/]+", text) if word]
+    if not all(re.fullmatch(r"[+-]?\d{1,9}(\.\d*)?", word) for word in words):
+        return None
+    return [math.floor(float(word)) for word in words]
+
+
+def boxes_from(values: Iterable[str]) -> tuple[Box, ...]:
+    """Read boxes, each given as six coordinates or as a file of them."""
+    boxes: list[Box] = []
+    for value in values:
+        numbers = coordinates(value)
+        if numbers is None:
+            boxes += read_boxes(Path(value).expanduser())
+        elif len(numbers) != 6 or max(map(abs, numbers)) > WORLD_EDGE:
+            raise WorldError(f"a box is 6 coordinates within the world (x1 y1 z1 x2 y2 z2), not {value!r}")
+        else:
+            boxes.append(Box.between(*numbers))
+    return tuple(boxes)
 
 
 def read_boxes(path: Path) -> tuple[Box, ...]:

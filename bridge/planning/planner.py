@@ -9,7 +9,7 @@ import time
 from collections import Counter
 from concurrent.futures import Future
 
-from bridge.errors import BadInput, Refused
+from bridge.errors import Refused
 from bridge.planning.checkpoint import Checkpoint
 from bridge.planning.stopwatch import add_up
 from bridge.planning.survey import survey
@@ -38,8 +38,7 @@ class Planner:
         self._workers, self._reporter, self._tile_chunks = workers, reporter, tile_chunks
         self._grid = Grid(save, rules.dimension, area, tile_chunks)
         self.stale_chunks: set[ChunkPosition] = set()
-        if not self._grid.tiles:
-            raise BadInput(f"this area of {rules.dimension} has no terrain. Check the coordinates and --dimension")
+        self._grid.require_terrain()
 
     def plan(self, options: Options) -> Plan:
         """Return a plan that a fresh flood of light has verified."""
@@ -67,12 +66,16 @@ class Planner:
             method = max((tile["method"] for tile in tiles), key=len) or "none needed"
             summary = Summary(method=method)
             if options.budget is None:
-                summary.lower_bound, summary.scan = None if None in bounds else sum(bounds), len(state.scan_lights)
+                summary.lower_bound, summary.scan = (None if None in bounds else sum(bounds), len(state.scan_lights))
             for tile in tiles:
                 add_up(summary.stage_seconds, tile["seconds"])
-            return Plan(self._rules, self._area, LightTable(state.lights), summary, str(self._save.path), self._save.name)
+            return Plan(
+                self._rules, self._area, LightTable(state.lights), summary, str(self._save.path), self._save.name
+            )
 
-    def _sweep_until(self, state: Checkpoint, options: Options, deadline: float | None, quotas: dict[Tile, int] | None) -> None:
+    def _sweep_until(
+        self, state: Checkpoint, options: Options, deadline: float | None, quotas: dict[Tile, int] | None
+    ) -> None:
         """Sweep once at a fixed effort, then again while there is time. A later sweep never adds a light."""
         rounds = options.rounds or (_SAMPLER_ROUNDS_PER_TILE if options.uses_sampler else _ROUNDS_PER_TILE)
         first = dataclasses.replace(options, time_limit=None, rounds=rounds)
@@ -83,7 +86,9 @@ class Planner:
         for sweep in itertools.count(1):
             if time.time() >= deadline or len(state.lights) <= bound:
                 return
-            longer = dataclasses.replace(first, seed=options.seed + sweep, rounds=min(sweep + 1, _MOST_ROUNDS_PER_SWEEP))
+            longer = dataclasses.replace(
+                first, seed=options.seed + sweep, rounds=min(sweep + 1, _MOST_ROUNDS_PER_SWEEP)
+            )
             self._sweep(state, sweep, longer, deadline)
 
     def _solve_within_budget(self, options: Options) -> Plan:
@@ -105,10 +110,17 @@ class Planner:
             return None
         area = dataclasses.replace(self._area, chunks=None), sorted(self._area.chunks or ())
         world = self._save.path, self._save.fingerprint(self._rules.dimension)
-        return repr((world, self._rules, area, self._tile_chunks, dataclasses.replace(options, time_limit=None), quotas))
+        return repr(
+            (world, self._rules, area, self._tile_chunks, dataclasses.replace(options, time_limit=None), quotas)
+        )
 
     def _sweep(
-        self, state: Checkpoint, sweep: int, options: Options, deadline: float | None, quotas: dict[Tile, int] | None = None
+        self,
+        state: Checkpoint,
+        sweep: int,
+        options: Options,
+        deadline: float | None,
+        quotas: dict[Tile, int] | None = None,
     ) -> None:
         """Solve each tile as soon as the neighbours that go before it are solved."""
         grid, workers = self._grid, self._workers
@@ -143,7 +155,9 @@ class Planner:
 
     def _job(self, state: Checkpoint, tile: Tile, sweep: int, options: Options, deadline: float | None) -> TileJob:
         core = self._grid.box(tile)
-        solved = [self._grid.box(other) for other in (self._grid.neighbours(tile) if sweep else self._grid.earlier(tile))]
+        solved = [
+            self._grid.box(other) for other in (self._grid.neighbours(tile) if sweep else self._grid.earlier(tile))
+        ]
         lights, scanned = state.lights.within(core.grown(SEAM_HALO)), state.scan_lights.within(core.grown(15))
         area = self._area.near(core.grown(SEAM_HALO))
         return TileJob(self._save, self._rules, area, options, core, solved, lights, scanned, sweep == 0, deadline)

@@ -60,7 +60,9 @@ class _Job(NamedTuple):
     for_map: bool
 
 
-def measure(sites: Sites, cells: Cells, existing: Levels, lights: Sequence[Light], core: Box) -> tuple[Summary, FloorMap]:
+def measure(
+    sites: Sites, cells: Cells, existing: Levels, lights: Sequence[Light], core: Box
+) -> tuple[Summary, FloorMap]:
     """Return the figures for some floors, given their light and the lights to add."""
     terrain, volume = sites.terrain, sites.terrain.volume
     enough, ours = terrain.rules.min_light, terrain.shine(lights)
@@ -136,7 +138,9 @@ def survey(
         plan.lights.remove(light.position for light in found.skipped)
         if on_floors and found.floor_map:
             on_floors(found.floor_map)
-    plan.summary = dataclasses.replace(total, torches=len(plan.lights), dark_reasons=dict(why), spawners=sorted(total.spawners))
+    plan.summary = dataclasses.replace(
+        total, torches=len(plan.lights), dark_reasons=dict(why), spawners=sorted(total.spawners)
+    )
     if (total.skipped or old.dark_before != total.dark_before) and old.floors:
         # The world has changed, and with it the problem that the bound was proved for.
         plan.summary.lower_bound = plan.summary.scan = None

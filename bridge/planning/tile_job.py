@@ -11,7 +11,7 @@ import numpy as np
 
 from bridge.planning.stopwatch import Stopwatch
 from solver.api import solve
-from solver.classical.greedy import greedy_order, scan
+from solver.classical.greedy import ScanOrder, greedy_order, scan
 from solver.cover import Cover, Flags
 from solver.model import Options, Progress
 from world_io.blocks.lamps import Light
@@ -105,7 +105,8 @@ def solve_tile(job: TileJob) -> TileResult:
     if not job.first_pass:
         start = np.flatnonzero(np.isin(matrix.sites, terrain.volume.cells(result.removed)))
     elif options.budget is None:
-        result.scan_lights = scan_lights(sites, matrix, own & (terrain.shine(job.scan_lights)[matrix.floors] < enough))
+        unscanned = own & (terrain.shine(job.scan_lights)[matrix.floors] < enough)
+        result.scan_lights = sites.lights(matrix.sites[scan(cover, scan_order(sites, matrix, unscanned))])
         if theirs.any():
             # The tiles' bounds add up only if no site serves rows that two of them count.
             shared = terrain.flood(dark[theirs], job.rules.reach + 1, generous=True)[matrix.sites] > 0
@@ -113,19 +114,19 @@ def solve_tile(job: TileJob) -> TileResult:
         watch.lap("baseline")
     if job.deadline is not None:
         options = dataclasses.replace(options, time_limit=max(0.0, job.deadline - time.time()))
-    solution = solve(cover, options, start=start, own_columns=matrix.own_columns(), bound_rows=counted, progress=job.progress)
+    order = scan_order(sites, matrix) if options.method == "scan" else None
+    solution = solve(cover, options, start=start, scan_order=order, bound_rows=counted, progress=job.progress)
     result.added = sites.lights(matrix.sites[solution.columns])
     result.lower_bound, result.method = solution.lower_bound, solution.method
     watch.lap("solve")
     return result
 
 
-def scan_lights(sites: Sites, matrix: Coverage, rows: Flags) -> list[Light]:
-    """Return what the plugins' rule would place for some of the floors."""
-    cover = as_cover(matrix)
-    if not rows.all():
-        cover = cover.select(rows, np.ones(cover.n_columns, np.bool_))
-    return sites.lights(matrix.sites[scan(cover, matrix.own_columns()[rows])])
+def scan_order(sites: Sites, matrix: Coverage, rows: Flags | None = None) -> ScanOrder:
+    """Return the order of the plugins, which go through y, then x, then z."""
+    x, y, z = sites.terrain.volume.positions(matrix.floors).T
+    order = np.lexsort((z, x, y))
+    return ScanOrder(order if rows is None else order[rows[order]], matrix.own_columns())
 
 
 def tile_gains(job: TileJob) -> list[int]:

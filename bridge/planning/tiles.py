@@ -34,12 +34,18 @@ class Grid:
         self.weights = Counter(map(self._tile_of, itertools.chain(present, also)))
         self.tiles = sorted(self.weights, key=lambda tile: (-self.weights[tile], tile))
 
+    def require_terrain(self) -> None:
+        if not self.tiles:
+            raise BadInput("there is no terrain in this area. Check the coordinates and --dimension")
+
     def _tile_of(self, chunk: ChunkPosition) -> Tile:
         return (chunk[0] - self._origin[0]) // self._size, (chunk[1] - self._origin[1]) // self._size
 
     def box(self, tile: Tile) -> Box:
         """Return a tile's columns, less those that lie outside the area's bounds."""
-        whole = Box.of_chunks(self._origin[0] + tile[0] * self._size, self._origin[1] + tile[1] * self._size, self._size)
+        whole = Box.of_chunks(
+            self._origin[0] + tile[0] * self._size, self._origin[1] + tile[1] * self._size, self._size
+        )
         return whole.overlap(self._bounds._replace(y1=whole.y1, y2=whole.y2)) or whole
 
     def neighbours(self, tile: Tile) -> list[Tile]:

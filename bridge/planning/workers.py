@@ -9,13 +9,22 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    wait,
+)
 from typing import Any, Self, TypeVar
 
 from bridge.errors import BadInput, Refused
 from bridge.progress import Reporter
 
-Job, Result = TypeVar("Job"), TypeVar("Result")
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 _TICK = 0.2
 _CONNECT_SECONDS = 10
 
@@ -62,10 +71,14 @@ class Workers:
             # A fork saves each worker a second of imports, but is safe only without other threads.
             forks = sys.platform == "linux" and threading.active_count() == 1
             context = multiprocessing.get_context("fork" if forks else "spawn")
-            self._executor = ProcessPoolExecutor(min(self._jobs, 61 if os.name == "nt" else 1024), context, _start_worker)
+            self._executor = ProcessPoolExecutor(
+                min(self._jobs, 61 if os.name == "nt" else 1024), context, _start_worker
+            )
         return self._executor.submit(function, job)
 
-    def finished(self, futures: Collection[Future[Result]], stage: str, done: float, total: float) -> set[Future[Result]]:
+    def finished(
+        self, futures: Collection[Future[Result]], stage: str, done: float, total: float
+    ) -> set[Future[Result]]:
         """Wait until some of the futures are done, and keep the progress display alive meanwhile."""
         while True:
             self._reporter.progress(stage, done, total)
@@ -102,7 +115,7 @@ def _dask_client(address: str) -> Any:
     except ImportError:
         raise BadInput('--scheduler needs Dask. In the cavelight folder, run: pip install ".[dask]"') from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call,unused-ignore]
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise Refused(f"cannot reach the Dask scheduler {address}: {error}. Is `dask scheduler` running?") from None
 

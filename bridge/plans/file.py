@@ -30,7 +30,7 @@ _MAX_DEPTH = 8
 def write_plan(plan: Plan, path: str | Path) -> None:
     area = dataclasses.asdict(dataclasses.replace(plan.area, chunks=None))
     area["chunks"] = None if plan.area.chunks is None else sorted(plan.area.chunks)
-    values = FORMAT, VERSION, plan.world, plan.world_name, dataclasses.asdict(plan.rules), area, vars(plan.summary)
+    values = (FORMAT, VERSION, plan.world, plan.world_name, dataclasses.asdict(plan.rules), area, vars(plan.summary))
     with replacing(Path(path)) as file:
         head = "".join(f"{json.dumps(key)}: {json.dumps(value)},\n" for key, value in zip(_HEAD, values, strict=True))
         file.write(f'{{\n{head}"lights": ['.encode())

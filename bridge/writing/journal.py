@@ -78,6 +78,9 @@ class Journal:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         self._database.close()
 
     @contextmanager
@@ -105,7 +108,7 @@ class Journal:
 
     def begin(self, lights: Iterable[Light], dimension: str, via: str, player: str | None = None) -> Run:
         now = datetime.now(UTC)
-        fields = f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}", now.isoformat(), dimension, via, player, PLACING
+        fields = (f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}", now.isoformat(), dimension, via, player, PLACING)
         with self._change() as database:
             number = database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?)", fields).lastrowid
             run = Run(number or 0, *fields)
@@ -144,15 +147,12 @@ class Journal:
             database.execute("INSERT OR IGNORE INTO forced VALUES (?, ?, ?)" if forced else query, (dimension, *chunk))
 
 
-def find_run(journals: Iterable[Path], run_id: str | None = None) -> tuple[Path, Run]:
-    """Return the run with an id, or the newest one that has not been undone."""
+def find_run(journals: Iterable[Path], run_id: str | None = None) -> tuple[Path, Run] | None:
+    """Return the run with an id, or else the newest, unless it has been undone."""
     runs = [(path, run) for path, run, _ in list_runs(journals) if run_id in (None, run.id)]
     if run_id and not runs:
         raise BadInput(f"there is no run {run_id} here. See: cavelight history")
-    open_runs = [(path, run) for path, run in runs if run.status != UNDONE]
-    if not open_runs:
-        raise BadInput(f"run {run_id} is undone already" if run_id else "there is nothing to undo. See: cavelight history")
-    return open_runs[-1]
+    return next(((path, run) for path, run in reversed(runs) if run.status != UNDONE), None)
 
 
 def list_runs(journals: Iterable[Path]) -> list[tuple[Path, Run, int]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from bridge.errors import Refused
@@ -50,7 +51,7 @@ class _RegionFiles:
         # Whichever reader planned, the bytes are edited by our own.
         self._save = JavaSave(save.path)
         self.encode: Callable[[Edit], Encoded] = partial(encode, self._save)
-        self._seen = {}
+        self._seen: dict[Path, int] = {}
         for folder in save.dimensions.values():
             for leftover in folder.glob(f"*{TEMPORARY_SUFFIX}"):
                 leftover.unlink()

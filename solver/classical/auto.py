@@ -37,17 +37,13 @@ def improve(parts: list[Part], seed: int, clock: Clock, use_highs: bool) -> None
                 return
             part.tighten(4 * min(scale, 4))
             if not part.solved:
-                _search_core(
-                    part, _MARGINS[round_number % len(_MARGINS)], _STEPS_PER_ROW * scale, random, clock
-                )
+                _search_core(part, _MARGINS[round_number % len(_MARGINS)], _STEPS_PER_ROW * scale, random, clock)
             if use_highs and len(part.cover.columns) <= allowance and part not in tried_exactly:
                 tried_exactly.add(part)
                 solve_exactly(part, clock.remaining, nodes=200)
 
 
-def _search_core(
-    part: Part, margin: float, steps_per_row: int, random: np.random.Generator, clock: Clock
-) -> None:
+def _search_core(part: Part, margin: float, steps_per_row: int, random: np.random.Generator, clock: Clock) -> None:
     """Search afresh among the promising columns. The best cover's columns are there so that one exists."""
     relaxation = part.relaxation
     core = (relaxation.loads() > 1 - margin) | (relaxation.primal > 0.01) | part.best

@@ -38,11 +38,7 @@ class Relaxation:
                 columns = (self.primal > 0) | (self.loads() > 0.9)
                 active = cover.select(rows, columns)
             else:
-                rows, columns, active = (
-                    np.ones(cover.n_rows, np.bool_),
-                    np.ones(cover.n_columns, np.bool_),
-                    cover,
-                )
+                rows, columns, active = (np.ones(cover.n_rows, np.bool_), np.ones(cover.n_columns, np.bool_), cover)
             x, y = self.primal[columns], self.dual[rows]
             _iterate(*active.arrays, x, y, _EPOCH)
             self.primal[columns], self.dual[rows] = x, y

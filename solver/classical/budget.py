@@ -27,9 +27,7 @@ def swap(cover: Cover, chosen: Flags, seed: int, clock: Clock) -> Flags:
 
 
 @kernel
-def _swap(
-    row_start: Index, columns: Index, column_start: Index, rows: Index, picks: Ints, draws: Ints
-) -> None:
+def _swap(row_start: Index, columns: Index, column_start: Index, rows: Index, picks: Ints, draws: Ints) -> None:
     counts = np.zeros(len(row_start) - 1, np.int64)
     gain = np.zeros(len(column_start) - 1, np.int64)
     place = np.full(len(gain), -1, np.int64)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from solver.cover import Cover, Flags, Floats, Index, Ints, kernel
@@ -31,13 +33,20 @@ def prune(cover: Cover, chosen: Flags, worth: Floats | None = None) -> Flags:
     return cover.flags(np.flatnonzero(chosen)[_needed(start, rows, cover.n_rows, order)])
 
 
-def scan(cover: Cover, own_columns: Ints | None = None) -> Flags:
-    """Go through the rows in order, and give each that is still uncovered its own column.
+class ScanOrder(NamedTuple):
+    rows: Ints
+    """The rows to visit, in order."""
+    own_columns: Ints
+    """For each row of the matrix, the column that stands on it, or -1."""
 
-    A row that has none (-1), as in a bare matrix, takes the middle one of those that cover it.
+
+def scan(cover: Cover, order: ScanOrder | None = None) -> Flags:
+    """Go through the rows, and give each that is still uncovered its own column.
+
+    A row that has none, as in a bare matrix, takes the middle one of those that cover it.
     """
-    own = np.full(cover.n_rows, -1, np.int64) if own_columns is None else own_columns.astype(np.int64)
-    return _scan(cover.row_start, cover.columns, cover.n_columns, own)
+    rows, own = order or ScanOrder(np.arange(cover.n_rows), np.full(cover.n_rows, -1))
+    return _scan(cover.row_start, cover.columns, cover.n_columns, rows.astype(np.int64), own.astype(np.int64))
 
 
 @kernel
@@ -93,9 +102,9 @@ def _needed(column_start: Index, rows: Index, height: int, order: Ints) -> Flags
 
 
 @kernel
-def _scan(row_start: Index, columns: Index, width: int, own: Ints) -> Flags:
+def _scan(row_start: Index, columns: Index, width: int, rows: Ints, own: Ints) -> Flags:
     chosen = np.zeros(width, np.bool_)
-    for row in range(len(own)):
+    for row in rows:
         dark = row_start[row] < row_start[row + 1]
         for k in range(row_start[row], row_start[row + 1]):
             if chosen[columns[k]]:

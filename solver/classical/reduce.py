@@ -88,12 +88,7 @@ def _antichain(start: Index, items: Index, width: int, order: Ints, keep_small: 
             previous, inner = -1, head[items[k]]
             while inner >= 0 and alive[outer]:
                 first, end = start[inner], start[inner + 1]
-                if (
-                    alive[inner]
-                    and inner != outer
-                    and end - first <= size
-                    and member_of[items[end - 1]] == outer
-                ):
+                if alive[inner] and inner != outer and end - first <= size and member_of[items[end - 1]] == outer:
                     inside = True
                     for j in range(first, end):
                         if member_of[items[j]] != outer:

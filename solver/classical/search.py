@@ -31,9 +31,7 @@ class Search:
 
     def run(self, steps: int, target: int) -> None:
         """Take some more steps, or stop at a cover of `target` columns."""
-        _search(
-            *self.cover.arrays, self._rows, self._columns, self._counters, self.best, steps, max(target, 1)
-        )
+        _search(*self.cover.arrays, self._rows, self._columns, self._counters, self.best, steps, max(target, 1))
 
 
 @njit(inline="always")
@@ -56,13 +54,7 @@ def _search(
     target: int,
 ) -> None:
     # `owner` is the XOR of a row's chosen columns: the column itself when there is only one.
-    weight, count, owner, dark, dark_place = (
-        row_state[0],
-        row_state[1],
-        row_state[2],
-        row_state[3],
-        row_state[4],
-    )
+    weight, count, owner, dark, dark_place = (row_state[0], row_state[1], row_state[2], row_state[3], row_state[4])
     # `score` is the weight that a chosen column would lose, or that another would gain.
     score, changed, chosen, chosen_place = column_state[0], column_state[1], column_state[2], column_state[3]
     banned_until = column_state[4]
@@ -141,7 +133,7 @@ def _search(
         row = dark[_random(counters, counters[_DARK])]
         into = -1
         for k in range(row_start[row], row_start[row + 1]):
-            column = np.int64(columns[k])
+            column = columns[k]
             if banned_until[column] > counters[_STEP]:
                 continue
             if into < 0 or (score[column], changed[into]) > (score[into], changed[column]):

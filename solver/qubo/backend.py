@@ -29,9 +29,7 @@ class Backend:
             self._sampler = samplers.Annealer(self._sampler)
         self._known = getattr(self._sampler, "parameters", {})
         if unknown := sorted(set(options.sampler_parameters) - set(self._known)):
-            raise SolverError(
-                f"{self.name} has no parameter {unknown[0]}. It has: {', '.join(self._known) or 'none'}"
-            )
+            raise SolverError(f"{self.name} has no parameter {unknown[0]}. It has: {', '.join(self._known) or 'none'}")
         self._parameters = dict(options.sampler_parameters)
         self._compress = options.compress or isinstance(self._sampler, samplers.Annealer)
         self.window_variables: int = getattr(self._sampler, "max_variables", _WINDOW_VARIABLES)
@@ -52,9 +50,7 @@ class Backend:
         self.calls += 1
         seed = {"seed": int(random.integers(2**31))} if "seed" in self._known else {}
         try:
-            samples = self._sampler.sample(
-                compress(bqm) if self._compress else bqm, **{**seed, **self._parameters}
-            )
+            samples = self._sampler.sample(compress(bqm) if self._compress else bqm, **{**seed, **self._parameters})
             states = samples.record.sample[:, np.argsort(list(samples.variables))]
             return states[bqm.energies((states, range(bqm.num_variables))).argmin()] > 0
         except SolverError:

@@ -51,7 +51,7 @@ def admm_qubo(matrix: Any, z: Any, multipliers: Any, mu: float) -> dimod.BinaryQ
 def x_step(d: Floats, gram: Floats, z: Floats, multipliers: Floats, mu: float) -> dimod.BinaryQuadraticModel:
     wanted = 1 + z
     offset = mu / 2 * wanted @ wanted - multipliers @ wanted
-    return model(1 + (multipliers - mu * wanted) @ d, mu / 2 * gram, float(offset))
+    return model(1.0 + (multipliers - mu * wanted) @ d, mu / 2 * gram, float(offset))
 
 
 def _slack_bits(largest: Any, variables: int) -> Floats:
@@ -59,9 +59,7 @@ def _slack_bits(largest: Any, variables: int) -> Floats:
     widths = [int(max(value, 0)).bit_length() for value in largest]
     _check_size(len(widths), variables + sum(widths))
     bits = np.zeros((len(widths), sum(widths)))
-    bits[np.repeat(np.arange(len(widths)), widths), np.arange(sum(widths))] = [
-        2**k for w in widths for k in range(w)
-    ]
+    bits[np.repeat(np.arange(len(widths)), widths), np.arange(sum(widths))] = [2**k for w in widths for k in range(w)]
     return bits
 
 

@@ -19,15 +19,13 @@ def _ocean(module: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
-        raise SolverError(
-            'this sampler needs the Ocean SDK. In the cavelight folder: pip install ".[ocean]"'
-        ) from None
+        raise SolverError('this sampler needs the Ocean SDK. In the cavelight folder: pip install ".[ocean]"') from None
 
 
 class Annealing(SimulatedAnnealingSampler):
     """Simulated annealing, with a short schedule whose range is found without a loop in Python."""
 
-    def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:  # type: ignore[override]
+    def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:
         if "beta_schedule" not in parameters:
             linear, (_, _, couplings), _ = bqm.to_numpy_vectors()
             hot = max(np.abs(linear).max(initial=0), np.abs(couplings).max(initial=0), 1e-9)
@@ -38,7 +36,7 @@ class Annealing(SimulatedAnnealingSampler):
 class Tabu(TabuSampler):
     """Tabu search, limited by steps and not by time, so that a seed gives the same sample on any machine."""
 
-    def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:  # type: ignore[override]
+    def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:
         steps = {"timeout": None, "num_restarts": 0, "coefficient_z_first": 200, "lower_bound_z": 5000}
         return super().sample(bqm, **{**steps, **parameters})
 
@@ -101,9 +99,7 @@ class Annealer(_Sampler):
 def _leap(class_name: str) -> Any:
     system = _ocean("dwave.system")
     if not _ocean("dwave.cloud.config").load_config().get("token"):
-        raise SolverError(
-            "D-Wave's samplers need an API token. Set DWAVE_API_TOKEN, or run: dwave config create"
-        )
+        raise SolverError("D-Wave's samplers need an API token. Set DWAVE_API_TOKEN, or run: dwave config create")
     try:
         return getattr(system, class_name)()
     except Exception as error:

@@ -24,27 +24,21 @@ def run_admm(
 ) -> list[Iteration]:
     """Run ADMM on `constraints`, and count the violations of each iterate on `covers`."""
     calls, trace = options.iterations or PAPER_CALLS, []
-    for x, mu in itertools.islice(
-        iterates(constraints, backend, settings, np.random.default_rng(options.seed)), calls
-    ):
+    for x, mu in itertools.islice(iterates(constraints, backend, settings, np.random.default_rng(options.seed)), calls):
         trace.append(record(covers, x, mu))
         if clock.expired(len(trace) / calls):
             break
     return trace
 
 
-def paper_admm(
-    cover: Cover, backend: Backend, options: Options, clock: Clock
-) -> tuple[Flags, list[Iteration]]:
+def paper_admm(cover: Cover, backend: Backend, options: Options, clock: Clock) -> tuple[Flags, list[Iteration]]:
     """Return the last iterate as it is, as the paper does."""
     d = dense(cover)
     trace = run_admm(d, d, PAPER, backend, options, clock) if cover.n_rows else []
     return cover.flags(list(trace[-1].columns) if trace else []), trace
 
 
-def logsumexp_admm(
-    distances: Floats, radius: float, backend: Backend, options: Options, clock: Clock
-) -> Solution:
+def logsumexp_admm(distances: Floats, radius: float, backend: Backend, options: Options, clock: Clock) -> Solution:
     if options.budget is not None:
         raise SolverError("the logsumexp formulation takes no budget. Use the formulation admm or slack")
     coverable = (distances <= radius).any(axis=1)

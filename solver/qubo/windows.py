@@ -11,7 +11,7 @@ from solver.classical.greedy import prune, repair
 from solver.classical.part import Part
 from solver.classical.reduce import reduce, unreduced
 from solver.clock import Clock
-from solver.cover import Cover, Flags
+from solver.cover import Cover, Flags, Index, Ints
 from solver.model import Iteration, Options
 from solver.qubo.admm import Settings, iterates
 from solver.qubo.backend import Backend
@@ -49,7 +49,7 @@ def windows_per_round(torches: int) -> int:
 def nearby(cover: Cover, chosen: Flags, random: np.random.Generator) -> Iterator[int]:
     """Yield up to a window of chosen columns, each found by a short random walk from an earlier one."""
 
-    def any_of(items: np.ndarray) -> int:
+    def any_of(items: Index | Ints) -> int:
         return int(items[random.integers(len(items))])
 
     found = [any_of(np.flatnonzero(chosen))]
@@ -91,9 +91,7 @@ def _solve_window(
         d, best = rest.dense(), None
         # Scaled so that the first x-step neither places nothing nor ignores the count.
         settings = Settings(mu=_MU * allowed / rest.n_rows)
-        for x, mu in itertools.islice(
-            iterates(d, backend, settings, random), options.iterations or _ITERATIONS
-        ):
+        for x, mu in itertools.islice(iterates(d, backend, settings, random), options.iterations or _ITERATIONS):
             trace.append(Iteration(int(x.sum()), int((d @ x == 0).sum()), mu))
             candidate = repair(rest, x)
             if best is None or candidate.sum() <= best.sum():

@@ -80,6 +80,12 @@ def vanilla_traits(state: str) -> Traits:
     return _UNKNOWN if entry is None else _table()["kinds"][entry]
 
 
+def has_one_meaning(name: str) -> bool:
+    """Whether a block's traits are the same in all its states, whether or not it is under water."""
+    entry = _table()["blocks"].get(name.removeprefix("minecraft:"))
+    return not isinstance(entry, dict) or entry["defaults"].keys() <= {"waterlogged", "hanging"}
+
+
 def legacy_state(block_id: int, data: int) -> str | None:
     """Return the modern state of a vanilla block from before 1.13."""
     legacy = _table()["legacy"]
@@ -87,6 +93,11 @@ def legacy_state(block_id: int, data: int) -> str | None:
         (legacy[key] for other in (data & 7, *range(16)) if (key := f"{block_id}:{other}") in legacy), None
     )
     return state and join(name_of(state), properties_of(state))
+
+
+def legacy_name(name: str) -> str | None:
+    """Return what a block was called before 1.13, if it existed."""
+    return _table()["legacy_names"].get(name.removeprefix("minecraft:"))
 
 
 @dataclass(frozen=True)
@@ -132,7 +143,9 @@ def read_mod_blocks(path: Path) -> tuple[ModBlock, ...]:
     if content.get("version", 1) != 1:
         raise WorldError(f"{path} has version {content['version']}, and this cavelight reads version 1. Upgrade it")
     if not isinstance(blocks, dict) or not all(_is_rule(rule) for rule in blocks.values()):
-        raise WorldError(f'{path}: give each block a table [blocks."mod:name"] with `like`, and `natural` or `emission`')
+        raise WorldError(
+            f'{path}: give each block a table [blocks."mod:name"] with `like`, and `natural` or `emission`'
+        )
     try:
         return tuple(ModBlock(pattern, **rule) for pattern, rule in blocks.items())
     except WorldError as error:

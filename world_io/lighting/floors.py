@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from world_io.blocks.traits import OPAQUE, Flag
 from world_io.geometry import EVERYWHERE, Area, Box, Position
 from world_io.lighting.light import States, Table, Terrain, kernel
-from world_io.volume import Cells, Volume
+from world_io.volume import Cells, Positions, Volume
 
 _BEARS, _FEET, _HEAD = Flag.BEARS.value, Flag.FITS_FEET.value, Flag.FITS_HEAD.value
 # A mod's rock is unknown to us, and the floor under it must not be passed over.
@@ -18,13 +18,18 @@ _ROOF = (Flag.NATURAL | Flag.UNKNOWN).value
 
 
 def floors(terrain: Terrain, area: Area, clip: Box = EVERYWHERE) -> Cells:
-    """Return the floors in the rules' scope, lit or not, in the order y, x, z."""
+    """Return the floors in the rules' scope, lit or not, those that lie close together next to each other."""
     volume, scope = terrain.volume, terrain.rules.scope
     heights = area.heights(volume.padded, clip) - np.int32(volume.origin[1])
     cells = _floors(volume.states, terrain.flags, heights, scope != "surface", scope != "caves")
-    x, y, z = volume.positions(cells).T
-    cells = cells[np.lexsort((z, x, y))]
+    cells = cells[np.argsort(_z_order(volume.positions(cells) - volume.origin))]
     return cells if volume.safe_biomes is None else cells[~_in_safe_biome(volume, volume.safe_biomes, cells)]
+
+
+def _z_order(places: Positions) -> Cells:
+    """Interleave the bits of x, z and y."""
+    spread = sum((np.arange(places.max(initial=0) + 1) >> bit & 1) << 3 * bit for bit in range(20))
+    return np.take(spread, places) @ (1, 4, 2)
 
 
 def _in_safe_biome(volume: Volume, safe: NDArray[np.bool_], cells: Cells) -> NDArray[np.bool_]:
@@ -65,7 +70,7 @@ def _floors(states: States, flags: Table, heights: NDArray[np.int32], caves: boo
                     and heights[0, z, x] <= y <= heights[1, z, x]
                     and (caves if roofed[x] else surface)
                 ):
-                    found.append((y * depth + z) * width + x)
+                    found.append(np.int64((y * depth + z) * width + x))
     return np.array(found, np.int64)
 
 
@@ -74,7 +79,7 @@ def _connected(
     states: States, is_open: NDArray[np.bool_], steps: Cells, heights: NDArray[np.int32], starts: Cells
 ) -> NDArray[np.bool_]:
     reached = np.zeros(len(states), np.bool_)
-    waiting = [cell for cell in starts]
+    waiting = list(starts)
     while waiting:
         cell = waiting.pop()
         y, column = divmod(cell, steps[3])

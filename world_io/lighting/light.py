@@ -30,9 +30,9 @@ class Terrain:
         self.volume, self.rules = volume, rules
         self.states, self.steps = volume.states.reshape(-1), volume.steps
         traits = [traits_of(state, rules.mod_blocks) for state in volume.palette]
-        self.flags, self.opacity, self.shadow, self.emission, self.lasting, self.melts_above = (
-            np.array(traits, np.int64).T.copy()
-        )
+        self.flags, self.opacity, self.shadow, self.emission, self.lasting, self.melts_above = np.array(
+            traits, np.int64
+        ).T.copy()
         self.cost = np.array([_cost(*pair, rules) for pair in zip(volume.palette, traits, strict=True)], np.int64)
         if rules.dimension not in (OVERWORLD, END):
             self.flags[self.has(Flag.BEARS_FIREPROOF)] |= Flag.BEARS.value
@@ -101,7 +101,9 @@ def _find(states: States, wanted: NDArray[np.bool_]) -> Cells:
 
 
 @kernel
-def _flood(states: States, cost: Table, shadow: Table, steps: Cells, light: Levels, sources: Cells, levels: Cells) -> None:
+def _flood(
+    states: States, cost: Table, shadow: Table, steps: Cells, light: Levels, sources: Cells, levels: Cells
+) -> None:
     waiting = [[np.int64(0) for _ in range(0)] for _ in range(16)]
     for i in range(len(sources)):
         if levels[i] > light[sources[i]]:

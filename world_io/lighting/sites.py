@@ -73,7 +73,9 @@ class Sites:
         states, palette = terrain.rules.lamp.states, volume.palette
         return [
             Light(x, y, z, states[_SIDES[side]], _SIDES[side], name_of(palette[support]), palette[air])
-            for (x, y, z), side, support, air in zip(volume.positions(cells).tolist(), sides, supports, airs, strict=True)
+            for (x, y, z), side, support, air in zip(
+                volume.positions(cells).tolist(), sides, supports, airs, strict=True
+            )
         ]
 
     def still_fit(self, lights: Sequence[Light]) -> NDArray[np.bool_]:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 
 from world_io import versions
@@ -20,6 +21,7 @@ from world_io.rules import END, NETHER, OVERWORLD, Rules, default_min_light
 from world_io.volume import ChunkFacts, Volume
 
 SAFE_BIOMES = ("minecraft:deep_dark", "minecraft:mushroom_fields")
+_UNIFORM = np.zeros(4096, np.uint16)
 _EVERYDAY = {
     OVERWORLD: ("overworld", "world", "normal", "0", "dim0"),
     NETHER: ("nether", "thenether", "hell", "-1", "dim-1"),
@@ -98,12 +100,21 @@ class Save(ABC):
         plain = re.sub(r"[\s_]", "", name.lower()).removeprefix("minecraft:")
         for known in self.dimensions:
             spelled = known.replace("_", "").lower()
-            if plain in (spelled, spelled.partition(":")[2], spelled.removeprefix("forge:dim"), *_EVERYDAY.get(known, ())):
+            if plain in (
+                spelled,
+                spelled.partition(":")[2],
+                spelled.removeprefix("forge:dim"),
+                *_EVERYDAY.get(known, ()),
+            ):
                 return known
-        raise WorldError(f"{self.path} has no dimension {name!r}. Name one with --dimension: {', '.join(self.dimensions)}")
+        raise WorldError(
+            f"{self.path} has no dimension {name!r}. Name one with --dimension: {', '.join(self.dimensions)}"
+        )
 
     def rules(self, dimension: str | None = None, **overrides: Any) -> Rules:
         """Return the rules of this world's version in a dimension."""
+        if overrides.get("skip_inhabited") is not None and self.edition != "java":
+            raise WorldError("Bedrock does not record the time spent in a chunk. Use --keep-dark for --skip-inhabited")
         found = self.dimension(dimension)
         min_light = default_min_light(self.data_version, self.dimension_type(found))
         return Rules(self.data_version, self.edition, found, **{"min_light": min_light, **overrides})
@@ -130,18 +141,25 @@ def _assemble(chunks: list[Chunk], asked: Box) -> Volume:
     for chunk in chunks:
         volume.chunks[chunk.position] = ChunkFacts(chunk.levels, chunk.inhabited, chunk.light_is_final)
         x, z = chunk.position[0] - min(xs), chunk.position[1] - min(zs)
-        column = np.zeros((top + 1 - bottom, 4096), np.uint16)
         for y in range(chunk.levels.start, top + 1):
             section = chunk.sections.get(y) or Section([AIR if y in chunk.levels else VOID], None)
-            numbers = [volume.number(state) for state in section.palette]
-            uniform = section.indices is None
-            column[y - bottom] = numbers[0] if uniform else np.array(numbers, np.uint16).take(section.indices)
+            numbers = np.array([volume.number(state) for state in section.palette], np.uint16)
+            _paint(volume.states, y - bottom, z, x, _UNIFORM if section.indices is None else section.indices, numbers)
             if y in chunk.safe_biomes and volume.safe_biomes is not None:
                 quart = 4 * (y - bottom)
                 volume.safe_biomes[quart : quart + 4, 4 * z : 4 * z + 4, 4 * x : 4 * x + 4] = chunk.safe_biomes[y]
         window = volume.window(Box.of_chunks(*chunk.position))
-        volume.states[window] = column.reshape(-1, 16, 16)
         for y, levels in chunk.light.items():
             if bottom <= y <= top:
                 volume.stored_light[window][16 * (y - bottom) : 16 * (y - bottom + 1)] = levels.reshape(16, 16, 16)
     return volume
+
+
+@njit(cache=True, nogil=True)
+def _paint(
+    states: NDArray[np.uint16], y: int, z: int, x: int, indices: NDArray[np.uint16], numbers: NDArray[np.uint16]
+) -> None:
+    for row in range(256):
+        target = states[16 * y + 1 + (row >> 4), 16 * z + 1 + (row & 15), 16 * x + 1 :]
+        for i in range(16):
+            target[i] = numbers[indices[16 * row + i]]

@@ -26,7 +26,9 @@ def read_properties(path: Path) -> dict[str, str]:
         halves = re.sub(r"\\(?:u([0-9a-fA-F]{4})|(.))", one, text)
         return halves.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
-    pairs = (re.fullmatch(r"\s*([^#!\s=:][^\s=:]*)\s*[=:]\s*(.*)", line) for line in read_text(path, "latin-1").split("\n"))
+    pairs = (
+        re.fullmatch(r"\s*([^#!\s=:][^\s=:]*)\s*[=:]\s*(.*)", line) for line in read_text(path, "latin-1").split("\n")
+    )
     return {pair[1]: unescape(pair[2]) for pair in pairs if pair}
 
 
@@ -73,7 +75,9 @@ def locate(world: str | Path) -> tuple[Path, Path]:
         path = _by_name(str(world))
     if path.is_file():
         if path.name not in ("level.dat", "server.properties") and path.suffix != ".mca":
-            raise WorldError(f"{path} is not a world. Unpack it if it is an archive, and give the folder with level.dat")
+            raise WorldError(
+                f"{path} is not a world. Unpack it if it is an archive, and give the folder with level.dat"
+            )
         path = path.parent
     # Not resolved: a region folder is often a link to another disk, and its world lies around the link.
     named = path = Path(os.path.abspath(path))

@@ -33,6 +33,15 @@ Payload = tuple[int, bytes]
 """A tag's type, and its content as bytes."""
 
 
+class Wanted:
+    """Names for `Tag.pick`. The fields of the compound `inside` count as if they stood beside it."""
+
+    def __init__(self, names: Iterable[str], inside: str) -> None:
+        self.names = [*names, inside]
+        self.hashes = np.array([_hash(name.encode(), 0, len(name)) for name in self.names], np.int64)
+        self.inside = len(self.names) - 1
+
+
 class Tag:
     """A view of one tag: its header starts at `head`, and its content runs from `start` to `end`."""
 
@@ -63,6 +72,23 @@ class Tag:
     def items(self) -> list[Tag]:
         self._expect(LIST)
         return [Tag(self.data, *row) for row in self._children()]
+
+    def pick(self, wanted: Wanted) -> list[Fields]:
+        """Return some fields of each compound in a list. This is much faster than `items` and `fields`."""
+        self._expect(LIST)
+        status, table = _pick(self.data, self.start, wanted.hashes, wanted.inside)
+        if status < 0:
+            raise DamagedData(_PROBLEMS[status])
+        picked = [Fields() for _ in range(status)]
+        data, names = self.data, wanted.names
+        for item, name, kind, head, start, end in table.tolist():
+            picked[item][names[name]] = Tag(data, kind, head, start, end)
+        return picked
+
+    def raw_items(self) -> list[tuple[int, bytes]]:
+        self._expect(LIST)
+        data = self.data
+        return [(kind, data[start:end]) for kind, _, start, end in self._children()]
 
     def integer(self) -> int:
         self._expect(INT, BYTE, SHORT, LONG)
@@ -108,7 +134,8 @@ def root(data: bytes) -> Tag:
 
 
 def splice(data: bytes, splices: Iterable[Splice]) -> bytes:
-    pieces, position = [], 0
+    pieces: list[bytes] = []
+    position = 0
     for start, end, replacement in sorted(splices, key=lambda one: one[:2]):
         pieces += data[position:start], replacement
         position = end
@@ -150,6 +177,43 @@ def listing(items: list[Payload]) -> Payload:
 
 def document(fields: Mapping[str, Payload], name: str = "") -> bytes:
     return _named(name, compound(fields))
+
+
+@njit(cache=True, nogil=True)
+def _hash(data: bytes, start: int, end: int) -> int:
+    value = end - start
+    for i in range(start, end):
+        value = (value ^ data[i]) * 1099511628211
+    return value
+
+
+@njit(cache=True, nogil=True)
+def _pick(data: bytes, position: int, hashes: NDArray[np.int64], inside: int) -> tuple[int, NDArray[np.int64]]:
+    """Return the number of items or a status, and the item, name, type, head, start and end of each field found."""
+    status, items = _children(data, position, np.int64(LIST))
+    found, count = np.empty((len(items) * 2 * len(hashes), 6), np.int64), 0
+    for item in range(len(items) if status == 0 else 0):
+        kind, start = items[item, 0], items[item, 2]
+        for _ in range(2):
+            status, fields = _children(data, start, kind)
+            if status < 0 or kind != COMPOUND:
+                return min(status, _BROKEN), found
+            start = -1
+            for field in range(len(fields)):
+                value = _hash(data, fields[field, 1] + 3, fields[field, 2])
+                for name in range(len(hashes)):
+                    if value == hashes[name]:
+                        if count == len(found):
+                            return _TOO_MANY, found
+                        found[count, 0], found[count, 1] = item, name
+                        for i in range(4):
+                            found[count, 2 + i] = fields[field, i]
+                        count += 1
+                        if name == inside:
+                            kind, start = fields[field, 0], fields[field, 2]
+            if start < 0:
+                break
+    return status if status < 0 else len(items), found[:count]
 
 
 @njit(cache=True, nogil=True)

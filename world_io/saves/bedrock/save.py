@@ -66,7 +66,9 @@ class BedrockSave(Save):
         try:
             return leveldb.LevelDB(str(folder))
         except leveldb.LevelDBException as error:
-            raise WorldError(f"cannot open the database of {self.path}: {error}. Does the game still open it?") from None
+            raise WorldError(
+                f"cannot open the database of {self.path}: {error}. Does the game still open it?"
+            ) from None
 
     def _open(self) -> Any:
         if self.database is None:
@@ -129,7 +131,9 @@ class BedrockSave(Save):
         return Chunk(position, levels, sections, safe_biomes=_safe_biomes(biomes or b"", levels))
 
     def fingerprint(self, dimension: str) -> str:
-        return repr(sorted((file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in (self.path / "db").iterdir()))
+        return repr(
+            sorted((file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in (self.path / "db").iterdir())
+        )
 
     @cached_property
     def _block_version(self) -> int:
@@ -169,7 +173,9 @@ def _safe_biomes(data: bytes, levels: range) -> dict[int, Any]:
             safe = np.tile(safe[-256:], 16)
         else:
             indices, size, position = subchunk.read_indices(data, position)
-            safe = np.array([biome in _SAFE_BIOME_IDS for biome in struct.unpack_from(f"<{size}i", data, position)])[indices]
+            safe = np.array([biome in _SAFE_BIOME_IDS for biome in struct.unpack_from(f"<{size}i", data, position)])[
+                indices
+            ]
             position += 4 * size
         if safe.any():
             found[y] = safe.reshape(4, 4, 4, 4, 4, 4).all(axis=(1, 3, 5))

@@ -82,7 +82,9 @@ def _entry_of(state: str, block_version: int) -> bytes:
     properties = {key: library.StringTag(value) for key, value in properties_of(state).items()}
     java = amulet_module("amulet").Block(*name_of(state).split(":"), properties)
     universal = translations().get_version("java", versions.V1_21_9).block.to_universal(java)[0]
-    block = translations().get_version("bedrock", block_version).block.from_universal(universal, force_blockstate=True)[0]
+    block = (
+        translations().get_version("bedrock", block_version).block.from_universal(universal, force_blockstate=True)[0]
+    )
     fields = {
         "name": library.StringTag(block.namespaced_name),
         "states": library.CompoundTag(block.properties),

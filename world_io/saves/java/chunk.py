@@ -16,7 +16,7 @@ from world_io.geometry import ChunkPosition
 from world_io.saves import nbt
 from world_io.saves.base import SAFE_BIOMES, Chunk
 from world_io.saves.java import packing
-from world_io.saves.java.sections import Changes, Nested, Numeric, Paletted
+from world_io.saves.java.sections import SECTION_FIELDS, Changes, Nested, Numeric, Paletted
 from world_io.saves.nbt import Fields, Tag
 
 FINISHED = ("full", "fullchunk", "postprocessed")
@@ -43,18 +43,22 @@ class JavaChunk:
         return bool(self._fields.integer("TerrainPopulated"))
 
     @cached_property
-    def _sections(self) -> dict[int, tuple[Tag, Fields]]:
-        tags = self._fields[self._list_name].items() if self._list_name in self._fields else []
-        sections = {fields["Y"].integer(): (tag, fields) for tag in tags for fields in [tag.fields()]}
-        if len(sections) != len(tags) or any(abs(y) > 128 for y in sections):
+    def _sections(self) -> dict[int, Fields]:
+        listed = self._fields[self._list_name].pick(SECTION_FIELDS) if self._list_name in self._fields else []
+        sections = {fields["Y"].integer(): fields for fields in listed}
+        if len(sections) != len(listed) or any(abs(y) > 128 for y in sections):
             raise DamagedData("two sections have the same height, or one has an impossible height")
         return sections
+
+    @cached_property
+    def _tags(self) -> dict[int, Tag]:
+        return dict(zip(self._sections, self._fields[self._list_name].items(), strict=True)) if self._sections else {}
 
     @cached_property
     def _format(self) -> Numeric | Paletted:
         if self.data_version < versions.PALETTES:
             return Numeric(self._mod_names)
-        nested = self._list_name == "sections" or any("block_states" in fields for _, fields in self._sections.values())
+        nested = self._list_name == "sections" or any("block_states" in fields for fields in self._sections.values())
         return (Nested if nested else Paletted)(self.data_version)
 
     @property
@@ -66,7 +70,7 @@ class JavaChunk:
     def read(self, position: ChunkPosition, light: bool = False) -> Chunk:
         if (self._fields.integer("xPos", position[0]), self._fields.integer("zPos", position[1])) != position:
             raise DamagedData("it says that it belongs somewhere else")
-        sections = {y: found for y, (_, fields) in self._sections.items() if (found := self._format.read(fields))}
+        sections = {y: found for y, fields in self._sections.items() if (found := self._format.read(fields))}
         if isinstance(self._format, Nested) and sections:
             bottom = max(self._fields.integer("yPos", min(sections)), -128)
             # The game lists every section, but editors leave out the empty ones.
@@ -76,7 +80,7 @@ class JavaChunk:
             levels = range(min([0, *sections]), max([15, *sections]) + 1)
         chunk = Chunk(position, levels, sections, self._fields.integer("InhabitedTime"), self._safe_biomes(levels))
         chunk.light_is_final = self._light_is_final
-        for y, (_, fields) in self._sections.items():
+        for y, fields in self._sections.items():
             if light and "BlockLight" in fields and len(packed := fields["BlockLight"].array(nbt.BYTE_ARRAY)):
                 chunk.light[y] = packing.unpack_nibbles(packed)
         return chunk
@@ -88,12 +92,14 @@ class JavaChunk:
             safe = (ids == MUSHROOM_BIOME_IDS[0]) | (ids == MUSHROOM_BIOME_IDS[1])
             if not safe.any() or len(ids) % 16:
                 return {}
-            columns = safe.reshape(4, 4, 4, 4).all(axis=(1, 3)) if len(ids) == 256 else safe.reshape(-1, 4, 4).all(axis=0)
+            columns = (
+                safe.reshape(4, 4, 4, 4).all(axis=(1, 3)) if len(ids) == 256 else safe.reshape(-1, 4, 4).all(axis=0)
+            )
             return dict.fromkeys(levels, columns)
         if not any(name.encode() in self._data for name in SAFE_BIOMES):
             return {}
-        found = {}
-        for y, (_, fields) in self._sections.items():
+        found: dict[int, Any] = {}
+        for y, fields in self._sections.items():
             biomes = fields.within("biomes")
             names = [qualified(entry.text()) for entry in biomes["palette"].items()] if biomes else []
             safe = np.array([name in SAFE_BIOMES for name in names])
@@ -108,21 +114,30 @@ class JavaChunk:
         """Return the chunk's NBT with new blocks and block light in some sections, marked for a relight."""
         if missing := sorted((blocks.keys() | light.keys()) - self._sections.keys()):
             return JavaChunk(self._with_sections(missing), self._mod_names).edited(blocks, light)
-        splices = [(self._fields[name].head, self._fields[name].end, b"") for name in _LIGHT_IS_DONE if name in self._fields]
+        splices = [
+            (self._fields[name].head, self._fields[name].end, b"") for name in _LIGHT_IS_DONE if name in self._fields
+        ]
         for y, changes in blocks.items():
-            splices += self._format.change(*self._sections[y], changes)
+            splices += self._format.change(self._tags[y], self._tags[y].fields(), changes)
         for y, levels in light.items():
-            splices.append(nbt.put(*self._sections[y], "BlockLight", nbt.array(nbt.BYTE_ARRAY, packing.pack_nibbles(levels))))
+            splices.append(
+                nbt.put(
+                    self._tags[y],
+                    self._sections[y],
+                    "BlockLight",
+                    nbt.array(nbt.BYTE_ARRAY, packing.pack_nibbles(levels)),
+                )
+            )
         return nbt.splice(self._data, splices)
 
     def _with_sections(self, heights: list[int]) -> bytes:
-        sections = {y: (tag.kind, tag.raw) for y, (tag, _) in self._sections.items()}
+        sections = {y: (tag.kind, tag.raw) for y, tag in self._tags.items()}
         for y in heights:
             fields = {"Y": nbt.number(nbt.BYTE, y)}
             # From 1.14 a section may hold light alone. Before, it has to be complete.
             if self.data_version < versions.SHAPED_LIGHT:
                 fields |= {**self._format.empty(), "BlockLight": nbt.array(nbt.BYTE_ARRAY, np.zeros(2048))}
-                if not self._sections or any("SkyLight" in other for _, other in self._sections.values()):
+                if not self._sections or any("SkyLight" in tag.fields() for tag in self._tags.values()):
                     fields["SkyLight"] = nbt.array(nbt.BYTE_ARRAY, packing.pack_nibbles(self._sky_light(y)))
             sections[y] = nbt.compound(fields)
         listing = nbt.listing([sections[y] for y in sorted(sections)])

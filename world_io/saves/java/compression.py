@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import gzip
 import struct
-import zlib
 
 import lz4.block
 import xxhash
+from zlib_ng import zlib_ng as zlib
 
 from world_io.errors import DamagedData
 
 GZIP, ZLIB, NONE, LZ4 = 1, 2, 3, 4
+_WINDOW_BITS = {GZIP: 31, ZLIB: 15}
 MAX_INFLATED = 64 * 2**20
 _TOO_LARGE = f"it inflates to more than {MAX_INFLATED >> 20} MB"
-# Level 6, which the game uses, takes twice as long for 4% less.
-_ZLIB_LEVEL = 4
 
 # The block stream of lz4-java: magic, method and size class, both lengths, checksum.
 _LZ4_HEADER = struct.Struct("<8sBIII")
@@ -28,9 +26,9 @@ def inflate(method: int, data: bytes) -> bytes:
         return data
     if method == LZ4:
         return _inflate_lz4(data)
-    if method not in (GZIP, ZLIB):
+    if method not in _WINDOW_BITS:
         raise DamagedData(f"its compression method {method} is unknown")
-    stream = zlib.decompressobj(31 if method == GZIP else 15)
+    stream = zlib.decompressobj(_WINDOW_BITS[method])
     try:
         inflated = stream.decompress(data, MAX_INFLATED + 1)
     except zlib.error as error:
@@ -41,11 +39,9 @@ def inflate(method: int, data: bytes) -> bytes:
 
 
 def deflate(method: int, data: bytes) -> bytes:
-    if method == GZIP:
-        return gzip.compress(data, _ZLIB_LEVEL, mtime=0)
     if method == LZ4:
         return _deflate_lz4(data)
-    return zlib.compress(data, _ZLIB_LEVEL) if method == ZLIB else data
+    return data if method == NONE else zlib.compress(data, wbits=_WINDOW_BITS[method])
 
 
 def _checksum(block: bytes) -> int:
@@ -53,7 +49,8 @@ def _checksum(block: bytes) -> int:
 
 
 def _inflate_lz4(data: bytes) -> bytes:
-    blocks, position, total = [], 0, 0
+    blocks: list[bytes] = []
+    position = total = 0
     while position + _LZ4_HEADER.size <= len(data):
         magic, token, stored, size, checksum = _LZ4_HEADER.unpack_from(data, position)
         position += _LZ4_HEADER.size + stored
@@ -75,10 +72,13 @@ def _inflate_lz4(data: bytes) -> bytes:
 
 
 def _deflate_lz4(data: bytes) -> bytes:
-    pieces = []
+    pieces: list[bytes] = []
     for start in range(0, len(data), _LZ4_BLOCK):
         block = data[start : start + _LZ4_BLOCK]
         packed = lz4.block.compress(block, store_size=False)
         method, stored = (_LZ4_PACKED, packed) if len(packed) < len(block) else (_LZ4_RAW, block)
-        pieces += _LZ4_HEADER.pack(_LZ4_MAGIC, method | _LZ4_SIZE_CLASS, len(stored), len(block), _checksum(block)), stored
+        pieces += (
+            _LZ4_HEADER.pack(_LZ4_MAGIC, method | _LZ4_SIZE_CLASS, len(stored), len(block), _checksum(block)),
+            stored,
+        )
     return b"".join([*pieces, _LZ4_HEADER.pack(_LZ4_MAGIC, _LZ4_RAW | _LZ4_SIZE_CLASS, 0, 0, 0)])

@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from world_io import versions
-from world_io.blocks.lamps import LEVEL_OF_STATE, Light
 from world_io.errors import WorldError
 from world_io.geometry import Box, ChunkPosition
 from world_io.lighting.light import Terrain
@@ -69,5 +66,7 @@ def _stored(data: bytes, old: Stored, position: ChunkPosition, data_version: int
     if new.fits or new.external:
         return new
     if data_version < versions.V1_15:
-        raise WorldError(f"chunk {position[0]}, {position[1]} would outgrow its region file. Leave it out with --keep-dark")
+        raise WorldError(
+            f"chunk {position[0]}, {position[1]} would outgrow its region file. Leave it out with --keep-dark"
+        )
     return new._replace(external=True)

@@ -46,23 +46,31 @@ def unpack_nibbles(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
 
 def pack_nibbles(values: NDArray[Any]) -> NDArray[np.uint8]:
     flat = values.reshape(-1).astype(np.uint8)
-    return flat[0::2] | flat[1::2] << 4
+    return (flat[0::2] | flat[1::2] << 4).astype(np.uint8)
 
 
 @njit(cache=True, nogil=True)
 def _unpack(longs: NDArray[np.uint64], bits: int, count: int, spanning: bool) -> tuple[Indices, int]:
-    indices = np.empty(count, np.uint16)
-    mask, word, shift, largest = np.uint64((1 << bits) - 1), 0, 0, np.uint64(0)
+    indices = np.empty(count + 64, np.uint16)
+    width, mask = np.uint64(bits), np.uint64((1 << bits) - 1)
+    if spanning:
+        for i in range(count):
+            word, shift = divmod(i * bits, 64)
+            value = longs[word] >> np.uint64(shift)
+            if shift + bits > 64:
+                value |= longs[word + 1] << np.uint64(64 - shift)
+            indices[i] = value & mask
+    else:
+        place = np.uint64(0)
+        for value in longs:
+            for _ in range(64 // bits):
+                indices[place] = value & mask
+                value >>= width
+                place += np.uint64(1)
+    largest = np.uint16(0)
     for i in range(count):
-        value = longs[word] >> np.uint64(shift)
-        if shift + bits > 64:
-            value |= longs[word + 1] << np.uint64(64 - shift)
-        indices[i] = value & mask
-        largest = max(largest, value & mask)
-        shift += bits
-        if shift >= 64 or (not spanning and shift + bits > 64):
-            word, shift = word + 1, shift - 64 if spanning else 0
-    return indices, int(largest)
+        largest = max(largest, indices[i])
+    return indices[:count], int(largest)
 
 
 @njit(cache=True, nogil=True)

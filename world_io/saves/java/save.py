@@ -8,9 +8,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+
 from world_io import versions
 from world_io.errors import DamagedData, WorldError
-from world_io.geometry import EVERYWHERE, Box, ChunkPosition
+from world_io.geometry import EVERYWHERE, Box, ChunkPosition, Position
 from world_io.rules import END, NETHER, OVERWORLD
 from world_io.saves import nbt
 from world_io.saves.base import Chunk, Save
@@ -35,6 +37,7 @@ class JavaSave(Save):
         self.roots = [path]
         """Every folder that a running game locks."""
         self.mod_names: dict[int, str] = {}
+        self.spawn: Position = 0, 0, 0
         self._types: dict[str, str] = {}
         self.data_version, self.version_name = 0, ""
         self.dimensions = self._find_dimensions()
@@ -50,15 +53,17 @@ class JavaSave(Save):
         found = {OVERWORLD: self.path if any(self.path.glob("r.*.mca")) else self.path / "region"}
         # Paper, before 26.1, keeps the Nether and the End beside the world.
         beside = [self.path.with_name(self.path.name + suffix) for suffix in ("_nether", "_the_end")]
-        self.roots += [root for root, inner in zip(beside, ("DIM-1", "DIM1"), strict=True) if _is_split_off(root, inner)]
+        self.roots += [
+            root for root, inner in zip(beside, ("DIM-1", "DIM1"), strict=True) if _is_split_off(root, inner)
+        ]
         for root in self.roots:
             for folder in sorted(root.glob("DIM*/region")):
                 if re.fullmatch(r"DIM-?\d+", name := folder.parent.name) and regions_in(folder):
                     found[{"DIM-1": NETHER, "DIM1": END}.get(name, f"forge:{name.lower()}")] = folder
         for folder in sorted(self.path.glob("dimensions/*/*/**/region")):
-            namespace, *name = folder.parent.relative_to(self.path / "dimensions").parts
+            namespace, *parts = folder.parent.relative_to(self.path / "dimensions").parts
             if regions_in(folder):
-                found[f"{namespace}:{'/'.join(name)}"] = folder
+                found[f"{namespace}:{'/'.join(parts)}"] = folder
         return {name: folder for name, folder in found.items() if folder.is_dir() and regions_in(folder)}
 
     def _read_level(self, path: Path) -> None:
@@ -69,6 +74,9 @@ class JavaSave(Save):
             self.data_version = data.integer("DataVersion")
             self.name = data["LevelName"].text() if "LevelName" in data else self.name
             self.version_name = version["Name"].text() if "Name" in (version := data.within("Version")) else ""
+            self.spawn = data.integer("SpawnX"), data.integer("SpawnY"), data.integer("SpawnZ")
+            if "pos" in (spawn := data.within("spawn")):
+                self.spawn = tuple(np.resize(spawn["pos"].array(nbt.INT_ARRAY), 3).tolist())
             for name, settings in data.within("WorldGenSettings", "dimensions").items():
                 self._types[name] = _type_of(settings.fields().get("type"))
             registry = top.within("FML", "Registries", "minecraft:blocks")

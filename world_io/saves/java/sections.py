@@ -20,6 +20,11 @@ from world_io.saves.nbt import Fields, Payload, Splice, Tag
 Changes = Mapping[int, str]
 """The new state for some of a section's 4,096 cells."""
 
+SECTION_FIELDS = nbt.Wanted(
+    ("Y", "BlockLight", "biomes", "Blocks", "Data", "Add", "Palette", "BlockStates", "palette", "data"), "block_states"
+)
+"""What `read` needs, in any of the formats."""
+
 _LEGACY = {states.AIR: (0, 0)} | {
     state: (LEGACY_TORCH_ID, LEGACY_TORCH_DATA[side]) for side, state in LAMPS["torch"].states.items()
 }
@@ -36,7 +41,7 @@ class Numeric:
         if len(ids) != 4096:
             raise DamagedData("a section does not have 4,096 blocks")
         if "Add" in fields:
-            ids |= packing.unpack_nibbles(fields["Add"].array(nbt.BYTE_ARRAY)).astype(np.uint16) << 8
+            ids |= packing.unpack_nibbles(fields["Add"].array(nbt.BYTE_ARRAY)).astype(np.uint16) * np.uint16(256)
         data = packing.unpack_nibbles(fields["Data"].array(nbt.BYTE_ARRAY))
         present, indices = np.unique(ids << 4 | data, return_inverse=True)
         return Section([self._state(key >> 4, key & 15) for key in present.tolist()], indices.astype(np.uint16))
@@ -71,7 +76,7 @@ class Paletted:
     def read(self, fields: Fields) -> Section | None:
         if self._PALETTE not in fields:
             return None
-        palette = [_state_of(entry.kind, entry.raw) for entry in fields[self._PALETTE].items()]
+        palette = list(_palette_of(fields[self._PALETTE].kind, fields[self._PALETTE].raw))
         if not 1 <= len(palette) <= 2**16:
             raise DamagedData("a section's palette is empty or too long")
         if len(palette) == 1:
@@ -80,15 +85,14 @@ class Paletted:
         return Section(palette, packing.unpack(longs, len(palette), 4096, 4, self._spanning))
 
     def empty(self) -> dict[str, Payload]:
-        palette = nbt.listing([self._entry(states.AIR)])
-        return {self._PALETTE: palette, self._DATA: nbt.array(nbt.LONG_ARRAY, np.zeros(256))}
+        return {self._PALETTE: self.palette([states.AIR]), self._DATA: nbt.array(nbt.LONG_ARRAY, np.zeros(256))}
 
     def change(self, section: Tag, fields: Fields, changes: Changes) -> list[Splice]:
-        palette, indices = Paletted.read(self, fields) or Section([states.AIR], None)
+        palette, indices = self.read(fields) or Section([states.AIR], None)
         indices = np.zeros(4096, np.uint16) if indices is None else indices
         entries = [self._entry(states.AIR)]
         if self._PALETTE in fields:
-            entries = [(entry.kind, entry.raw) for entry in fields[self._PALETTE].items()]
+            entries = fields[self._PALETTE].raw_items()
         kept = len(palette)
         replaced = set(indices[list(changes)].tolist())
         for cell, state in changes.items():
@@ -101,16 +105,17 @@ class Paletted:
         for number in sorted(unused, reverse=True):
             del entries[number]
             indices[indices > number] -= 1
-        if any(kind == nbt.COMPOUND for kind, _ in entries):
-            entries = [nbt.compound({"": entry}) if entry[0] == nbt.STRING else entry for entry in entries]
         return [
-            nbt.put(section, fields, self._PALETTE, nbt.listing(entries)),
+            nbt.put(section, fields, self._PALETTE, _mixed_list(entries)),
             *self._put_indices(section, fields, indices, len(entries)),
         ]
 
     def _put_indices(self, section: Tag, fields: Fields, indices: packing.Indices, size: int) -> list[Splice]:
         longs = packing.pack(indices, size, self._spanning)
         return [nbt.put(section, fields, self._DATA, nbt.array(nbt.LONG_ARRAY, longs))]
+
+    def palette(self, listed: list[str]) -> Payload:
+        return _mixed_list([self._entry(state) for state in listed])
 
     def _entry(self, state: str) -> Payload:
         name = nbt.string(states.name_of(state))
@@ -125,9 +130,6 @@ class Nested(Paletted):
 
     _PALETTE, _DATA = "palette", "data"
 
-    def read(self, fields: Fields) -> Section | None:
-        return super().read(fields.within("block_states"))
-
     def change(self, section: Tag, fields: Fields, changes: Changes) -> list[Splice]:
         inner = fields.get("block_states") or nbt.root(nbt.document({}))
         splices = super().change(inner, inner.fields(), changes)
@@ -139,6 +141,18 @@ class Nested(Paletted):
         if size > 1:
             return super()._put_indices(section, fields, indices, size)
         return [(fields["data"].head, fields["data"].end, b"")] if "data" in fields else []
+
+
+def _mixed_list(entries: list[Payload]) -> Payload:
+    """A list has one type, so beside compounds a string is wrapped in one."""
+    if any(kind == nbt.COMPOUND for kind, _ in entries):
+        entries = [nbt.compound({"": entry}) if entry[0] == nbt.STRING else entry for entry in entries]
+    return nbt.listing(entries)
+
+
+@lru_cache(maxsize=2**10)
+def _palette_of(kind: int, raw: bytes) -> tuple[str, ...]:
+    return tuple(_state_of(*entry) for entry in Tag(raw, kind, 0, 0, len(raw)).raw_items())
 
 
 @lru_cache(maxsize=2**14)

@@ -1,0 +1,60 @@
+"""The command line. Only the command that is run gets imported, so that `--help` is instant."""
+
+from __future__ import annotations
+
+import errno
+import gc
+import os
+import sqlite3
+import sys
+from importlib import import_module
+
+from bridge.cli.parser import parse
+from bridge.errors import BadInput, CavelightError
+from solver.errors import SamplerError, SolverError
+from world_io.errors import WorldError
+
+_BAD_PATH = (errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG, errno.EEXIST)
+
+
+def main() -> None:
+    # Tiles run side by side, and threads of BLAS would only fight them for the cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Importing numba makes some 200,000 objects, and collections would go through them again and again.
+    gc.set_threshold(100_000)
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
+
+
+def run(argv: list[str]) -> int:
+    """Run one command, and return its exit status."""
+    arguments = parse(argv)
+    from bridge.cli.console import Console
+
+    console = Console(arguments.json)
+    module, _, function = arguments.handler.partition(":")
+    try:
+        with console:
+            return getattr(import_module(f"bridge.cli.{module}"), function)(arguments, console) or 0
+    except (CavelightError, WorldError, SolverError) as error:
+        is_input = isinstance(error, BadInput | WorldError | SolverError) and not isinstance(error, SamplerError)
+        return console.fail(str(error), 2 if is_input else 3)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 3
+    except OSError as error:
+        way_out = {errno.ENOSPC: "Free some space", errno.EDQUOT: "Free some space"}.get(
+            error.errno or 0, "Check the path and its permissions"
+        )
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+        return console.fail(f"{cause}. {way_out}, and run the command again", 2 if error.errno in _BAD_PATH else 3)
+    except MemoryError:
+        return console.fail("out of memory. Use fewer --jobs, or a smaller area", 3)
+    except KeyboardInterrupt:
+        return console.fail("interrupted. Run the same command again to go on", 130)
+    except sqlite3.Error as error:
+        return console.fail(f"cannot keep working data: {error}. Free some space in the temporary and state folders", 3)

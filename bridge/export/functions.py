@@ -1,0 +1,104 @@
+"""Plans as .mcfunction files and datapacks."""
+
+from __future__ import annotations
+
+import bisect
+import itertools
+import json
+import zipfile
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from bridge.commands import JavaCommands, commands_for
+from bridge.errors import BadInput
+from bridge.plans.plan import Plan
+from bridge.writing.files import replacing
+from world_io import versions
+from world_io.blocks.lamps import Light
+
+_PACK_FORMATS = {
+    0: 4, 2225: 5, 2578: 6, 2724: 7, 2860: 8, 2975: 9, 3105: 10, 3337: 12, 3463: 15, 3578: 18, 3698: 26, 3837: 41,
+    3953: 48, 4080: 57, 4189: 61, 4325: 71, 4435: 80, 4438: 81, 4554: 88, 4671: 94, 4786: 101, 4903: 107, 5023: 121,
+}  # fmt: skip
+"""By the first data version that uses each."""
+_CAN_TEST_LOADED = 3337
+_LIGHTS_PER_STEP = 100
+
+
+def _batches(lights: Iterable[Light], size: int) -> Iterator[list[Light]]:
+    remaining = iter(lights)
+    while batch := list(itertools.islice(remaining, size)):
+        yield batch
+
+
+def _text(lines: Iterable[str]) -> bytes:
+    return "".join(f"{line}\n" for line in lines).encode()
+
+
+def write_functions(plan: Plan, path: Path) -> str:
+    commands = commands_for(plan.rules)
+    batches = itertools.chain(_batches(plan.lights, commands.chain_limit), [] if len(plan.lights) else [[]])
+    for part, batch in enumerate(batches, 1):
+        stem = path.stem if part == 1 else f"{path.stem}_{part}"
+        for name, command in (stem, commands.place), (f"{stem}_undo", commands.remove):
+            with replacing(path.with_stem(name)) as file:
+                file.write(_text(map(command, batch)))
+    more = f" It goes on in {path.stem}_2 to {path.stem}_{part}, to stay within the game's limit." if part > 1 else ""
+    return f"It acts on loaded chunks only, and {path.stem}_undo takes it back.{more}"
+
+
+def write_datapack(plan: Plan, path: Path) -> str:
+    commands, version = commands_for(plan.rules), plan.rules.data_version
+    if not isinstance(commands, JavaCommands):
+        raise BadInput("datapacks need Java 1.13 or later. Export a .mcfunction instead")
+    pack_format = list(_PACK_FORMATS.values())[bisect.bisect_right(list(_PACK_FORMATS), version) - 1]
+    keys = ("min_format", "max_format") if version >= versions.V1_21_9 else ("pack_format",)
+    description = {"description": f"cavelight: {len(plan.lights):,} {plan.rules.lamp.plural}"}
+    folder = "data/cavelight/function" + ("" if version >= versions.V1_21 else "s")
+    with replacing(path) as file, zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as pack:
+        pack.writestr("pack.mcmeta", json.dumps({"pack": description | dict.fromkeys(keys, pack_format)}))
+        for action in ("place", "undo"):
+            steps = _steps if version >= versions.V1_14 else _unscheduled
+            for name, lines in steps(plan, commands, action):
+                pack.writestr(f"{folder}/{name}.mcfunction", _text(lines))
+    return "Put it in the world's datapacks folder, /reload, and run /function cavelight:place (or cavelight:undo)."
+
+
+def _unscheduled(plan: Plan, commands: JavaCommands, action: str) -> Iterator[tuple[str, list[str]]]:
+    """1.13 cannot wait for a chunk, so each part acts on those that are loaded, and names the next."""
+    batches = list(_batches(plan.lights, commands.chain_limit)) or [[]]
+    for part, batch in enumerate(batches, 1):
+        following = [f"say Next, run cavelight:{action}_{part + 1}"] if part < len(batches) else []
+        lines = map(commands.place if action == "place" else commands.remove, batch)
+        yield action if part == 1 else f"{action}_{part}", [*lines, *following]
+
+
+def _steps(plan: Plan, commands: JavaCommands, action: str) -> Iterator[tuple[str, list[str]]]:
+    """Each step loads a few chunks, waits for them, acts, and releases those that were not force-loaded before."""
+    yield action, ["scoreboard objectives add cavelight dummy", f"function cavelight:{action}/load_1"]
+    step = 0
+    for step, batch in enumerate(_batches(plan.lights, _LIGHTS_PER_STEP), 1):
+        places = sorted({(x & ~15, z & ~15) for light in batch for x, _, z in (light.position, light.support_position)})
+        flags = {f"{x} {z}": f"#{action}{number} cavelight" for number, (x, z) in enumerate(places)}
+        act = f"cavelight:{action}/act_{step}"
+        load = [
+            f"{commands.within} store success score {flag} run forceload add {place}" for place, flag in flags.items()
+        ]
+        if plan.rules.data_version >= _CAN_TEST_LOADED:
+            wait = f"schedule function cavelight:{action}/wait_{step} 5t"
+            loaded = " ".join(f"if loaded {x} {batch[0].y} {z}" for x, z in places)
+            yield f"{action}/load_{step}", [*load, wait]
+            yield f"{action}/wait_{step}", [
+                "scoreboard players set #ready cavelight 0",
+                f"{commands.within} {loaded} run scoreboard players set #ready cavelight 1",
+                f"execute if score #ready cavelight matches 0 run {wait}",
+                f"execute if score #ready cavelight matches 1 run function {act}",
+            ]  # fmt: skip
+        else:
+            yield f"{action}/load_{step}", [*load, f"schedule function {act} 100t"]
+        yield f"{action}/act_{step}", [
+            *map(commands.place if action == "place" else commands.remove, batch),
+            *(f"{commands.within} if score {flag} matches 1 run forceload remove {place}" for place, flag in flags.items()),
+            f"schedule function cavelight:{action}/load_{step + 1} 1t",
+        ]  # fmt: skip
+    yield f"{action}/load_{step + 1}", [f"say cavelight:{action} is done"]

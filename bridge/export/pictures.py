@@ -1,0 +1,95 @@
+"""Pictures of worlds and heightmaps."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from bridge.errors import BadInput
+from bridge.planning.survey import FloorMap
+from bridge.plans.plan import Plan
+from bridge.writing.files import replacing
+from world_io.heightmaps.heightmap import Heightmap
+from world_io.volume import Cells
+
+_ROCK, _DARK, _TORCH = "#14161c", "#d6336c", "#ffffff"
+_LIGHT = LinearSegmentedColormap.from_list("light", ["#5a4a24", "#c98f1c", "#ffe9a3"])
+_MAX_PIXELS = 1200
+
+
+def save_figure(figure: Figure, path: Path, dpi: int = 110) -> None:
+    with replacing(path) as file:
+        figure.savefig(file, format="png", dpi=dpi, metadata={"Software": None})
+
+
+def draw_world(plan: Plan, maps: Sequence[FloorMap], path: Path) -> None:
+    """Draw the floors from above. Each column shows its darkest floor, so that none is hidden under a lit one."""
+    maps = [one for one in maps if len(one.positions)]
+    if not maps:
+        raise BadInput("there are no floors to draw. Check the area")
+    low = np.min([one.positions.min(axis=0) for one in maps], axis=0)
+    size = np.max([one.positions.max(axis=0) for one in maps], axis=0) - low + 1
+    scale = -(-max(size[0], size[2]) // _MAX_PIXELS)
+    width, height = -(-size[0] // scale), -(-size[2] // scale)
+    summary, enough = plan.summary, plan.rules.min_light
+    panels = {f"{'Before: ' if summary.torches else ''}{summary.dark_before:,} dark floors": "before"}
+    if summary.torches:
+        panels[f"After {summary.torches:,} {plan.rules.lamp.plural}: {summary.dark_after:,} dark"] = "after"
+    figure = Figure((6 * len(panels) + 0.8, 1.2 + 5.3 * np.clip(height / width, 0.4, 1.6)), layout="constrained")
+    for axes, (title, when) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
+        darkest = np.full((height, width), 16, np.uint8)
+        for one in maps:
+            x, _, z = ((one.positions - low) // scale).T
+            np.minimum.at(darkest, (z, x), getattr(one, when))
+        extent = low[0], low[0] + width * scale, low[2] + height * scale, low[2]
+        colours = _LIGHT.with_extremes(under=_DARK, over=_ROCK)
+        image = axes.imshow(darkest, colours, vmin=enough - 0.5, vmax=15.5, extent=extent, interpolation="nearest")
+        axes.set(title=title, xlabel="x", ylabel="z")
+        if when == "after":
+            x, z = np.fromiter(((light.x + 0.5, light.z + 0.5) for light in plan.lights), (float, 2)).T
+            dot = np.clip(3000 / max(size[0], size[2]), 0.3, 36)
+            axes.scatter(x, z, dot, _TORCH, edgecolors="black", linewidths=dot / 40)
+    figure.colorbar(image, ax=figure.axes, label="block light", shrink=0.7, ticks=MaxNLocator(integer=True))
+    keys = [Line2D([], [], color=_DARK, marker="s", ls="", label="dark floor")]
+    keys += [Line2D([], [], mfc=_TORCH, mec="black", marker="o", ls="", label=plan.rules.block)] * bool(summary.torches)
+    figure.legend(handles=keys, loc="outside lower center", ncols=2, frameon=False)
+    save_figure(figure, path)
+
+
+def show_elevation(axes: Any, heightmap: Heightmap) -> Any:
+    axes.set(title=f"{len(heightmap.tiles):,} tiles", xticks=[], yticks=[])
+    return axes.imshow(np.ma.masked_invalid(heightmap.heights), colormaps["viridis"].with_extremes(bad="white"))
+
+
+def show_light(axes: Any, heightmap: Heightmap, torches: Cells, torch_light: int = 14, min_light: int = 8) -> Any:
+    light, (x, _, z) = heightmap.light(torches, torch_light), heightmap.tiles.T
+    grid = np.full(heightmap.heights.shape, np.nan)
+    grid[z, x] = light
+    dark, dot = (
+        light < min_light,
+        min(90, (axes.figure.get_figheight() * 30 / max(grid.shape) / axes.get_gridspec().nrows) ** 2 * 2),
+    )
+    image = axes.imshow(grid, colormaps["magma"].with_extremes(bad="white"), vmin=0, vmax=torch_light)
+    axes.scatter(x[dark], z[dark], dot * 0.6, "white", marker="x", linewidths=0.8)
+    axes.scatter(x[torches], z[torches], dot, "#18c5ff", edgecolors="black", linewidths=0.6)
+    axes.set(title=f"{len(torches):,} torches, {dark.sum():,} dark", xticks=[], yticks=[])
+    return image
+
+
+def draw_heightmap(heightmap: Heightmap, torches: Cells, torch_light: int, min_light: int, path: Path) -> None:
+    rows, columns = heightmap.heights.shape
+    figure = Figure((12, 0.8 + 5 * np.clip(rows / columns, 0.4, 1.5)), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    figure.colorbar(show_elevation(left, heightmap), label="elevation", shrink=0.8, ticks=MaxNLocator(integer=True))
+    image = show_light(right, heightmap, torches, torch_light, min_light)
+    figure.colorbar(image, label="light", shrink=0.8, ticks=MaxNLocator(integer=True))
+    right.set_xlabel(f"dots are torches; crosses are tiles below light {min_light}")
+    save_figure(figure, path)

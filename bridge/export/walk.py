@@ -1,0 +1,63 @@
+"""Plans as CSV, in an order that is short to walk."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.plans.plan import Plan
+from bridge.plans.table import LightTable
+from bridge.writing.files import replacing
+from world_io.blocks.lamps import Light
+from world_io.geometry import Box
+from world_io.volume import Cells, Positions
+
+_TILE = 16
+_EFFORT = (1, 2, 1)
+"""A block up or down is as much trouble as two along."""
+_MOST_TO_UNTANGLE = 4000
+
+
+def write_csv(plan: Plan, path: Path) -> str:
+    with replacing(path) as file:
+        file.write(b"step,x,y,z,block,support_side\r\n")
+        for step, light in enumerate(walking_order(plan.lights), 1):
+            file.write(f"{step},{light.x},{light.y},{light.z},{light.block},{light.side}\r\n".encode())
+    return ""
+
+
+def walking_order(lights: LightTable) -> Iterator[Light]:
+    """Snake through tiles, and through each by a short path that starts near the end of the last."""
+    tiles = {(x // _TILE, z // _TILE) for x, z in lights.chunks()}
+    last = None
+    for x, z in sorted(tiles, key=lambda tile: (tile[1], -tile[0] if tile[1] % 2 else tile[0])):
+        here = lights.within(Box.of_chunks(_TILE * x, _TILE * z, _TILE))
+        points = np.array([(last or here[0]).position, *(light.position for light in here)]) * _EFFORT
+        for number in _short_path(points)[1:]:
+            yield (last := here[number - 1])
+
+
+def _short_path(points: Positions) -> Cells:
+    """From point 0, go to the nearest point each time, then reverse stretches for as long as that saves way."""
+    order = np.arange(len(points))
+
+    def distances(one: int, others: Cells) -> NDArray[np.float64]:
+        return np.linalg.norm(points[others] - points[one], axis=1)
+
+    for i in range(1, len(order)):
+        nearest = i + distances(order[i - 1], order[i:]).argmin()
+        order[[i, nearest]] = order[[nearest, i]]
+    improved = len(order) <= _MOST_TO_UNTANGLE
+    while improved:
+        improved = False
+        for i in range(1, len(order) - 1):
+            legs = np.linalg.norm(np.diff(points[order[i - 1 :]], axis=0), axis=1)
+            saving = legs[0] - distances(order[i - 1], order[i:])
+            saving[:-1] += legs[1:] - distances(order[i], order[i + 1 :])
+            if saving.max() > 1e-6:
+                end = i + saving.argmax() + 1
+                order[i:end], improved = order[i:end][::-1].copy(), True
+    return order

@@ -1,0 +1,1 @@
+"""Live servers: one chat command over thin adapters."""

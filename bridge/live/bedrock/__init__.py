@@ -1,0 +1,1 @@
+"""A Bedrock game that has run /connect."""

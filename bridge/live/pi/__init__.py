@@ -1,0 +1,1 @@
+"""Servers that speak mcpi: RaspberryJuice and the Pi edition."""

@@ -1,0 +1,1 @@
+"""Java servers, over RCON."""

@@ -1,0 +1,1 @@
+"""The paper's form of a cave: one elevation for each tile, or a wall."""
