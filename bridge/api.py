@@ -61,7 +61,7 @@ def empty_plan(save: Save, rules: Rules, area: Area) -> Plan:
 def plan_world(
     world: World, area: Area | None = None, options: Options | None = None, *, jobs: int | None = 1, **rules: Any
 ) -> Plan:
-    """Return a verified plan. `rules` are `dimension` and the fields of `world_io.Rules`; `jobs=None` takes all cores."""
+    """Return a verified plan. `rules` are fields of `world_io.Rules`, and `jobs=None` takes all cores."""
     with _opened(world, jobs) as (save, workers):
         return Planner(save, save.rules(**rules), area or Area(), workers, Reporter()).plan(options or Options())
 

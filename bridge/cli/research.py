@@ -90,7 +90,7 @@ def solve(arguments: Namespace, console: Console) -> None:
                 plan, added = plan_heightmap(save, cave, solution)
             write_plan(plan, path)
             console.say(
-                f"Verified in 3D: {plan.summary.skipped:,} of these sites are not permitted, and {added:,} torches were added."
+                f"Verified in 3D: {plan.summary.skipped:,} sites were not permitted, {added:,} torches were added."
             )
             console.table(wording.facts(plan))
             fields["plan"] = vars(plan.summary)

@@ -78,10 +78,7 @@ def undo(arguments: Namespace, console: Console) -> None:
 
 
 def history(arguments: Namespace, console: Console) -> None:
-    if _is_live(arguments):
-        paths = live.journals(arguments)
-    else:
-        paths = _journals(open_save(arguments.world or "."), arguments)
+    paths = live.journals(arguments) if _is_live(arguments) else _journals(open_save(arguments.world or "."), arguments)
     runs: list[dict[str, Any]] = [
         {**run._asdict(), "torches": standing} for _, run, standing in journals.list_runs(paths)
     ]

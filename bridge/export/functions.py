@@ -84,6 +84,9 @@ def _steps(plan: Plan, commands: JavaCommands, action: str) -> Iterator[tuple[st
         load = [
             f"{commands.within} store success score {flag} run forceload add {place}" for place, flag in flags.items()
         ]
+        release = [
+            f"{commands.within} if score {flag} matches 1 run forceload remove {place}" for place, flag in flags.items()
+        ]
         if plan.rules.data_version >= _CAN_TEST_LOADED:
             wait = f"schedule function cavelight:{action}/wait_{step} 5t"
             loaded = " ".join(f"if loaded {x} {batch[0].y} {z}" for x, z in places)
@@ -98,7 +101,7 @@ def _steps(plan: Plan, commands: JavaCommands, action: str) -> Iterator[tuple[st
             yield f"{action}/load_{step}", [*load, f"schedule function {act} 100t"]
         yield f"{action}/act_{step}", [
             *map(commands.place if action == "place" else commands.remove, batch),
-            *(f"{commands.within} if score {flag} matches 1 run forceload remove {place}" for place, flag in flags.items()),
+            *release,
             f"schedule function cavelight:{action}/load_{step + 1} 1t",
         ]  # fmt: skip
     yield f"{action}/load_{step + 1}", [f"say cavelight:{action} is done"]

@@ -76,7 +76,8 @@ class Actions:
             return plan_floors(terrain, area, cells, existing, options, progress=lambda _: job.keep_going())
 
         if request.action == "check":
-            return f"{planned(None).summary.dark_before:,} of {counted(len(cells), 'floor')} within {radius} blocks are dark."
+            dark = planned(None).summary.dark_before
+            return f"{dark:,} of {counted(len(cells), 'floor')} within {radius} blocks are dark."
         budget = request.budget and min(request.budget, settings.max_torches)
         rounds = _SAMPLER_ROUNDS if request.sampler else _ROUNDS
         options = Options(sampler=request.sampler, budget=budget, rounds=rounds, time_limit=_SOLVE_SECONDS)
@@ -94,7 +95,8 @@ class Actions:
             shown = (
                 "" if server.mark(job.player, dimension, listed) else " The nearest is at {} {} {}.".format(*nearest)
             )
-            return f"It would take {lights(len(listed), rules)} to make {_made_safe(plan)}.{shown}{_left_dark(plan)}{notes}"
+            notes = shown + _left_dark(plan) + notes
+            return f"It would take {lights(len(listed), rules)} to make {_made_safe(plan)}.{notes}"
         job.keep_going()
         run = self._journal.begin(plan.lights, dimension, server.via, job.player)
         outcome = placer.place(run)
@@ -114,7 +116,8 @@ def _left_dark(plan: Plan) -> str:
     reasons = plan.summary.dark_reasons
     if not reasons:
         return ""
-    return f" {plan.summary.dark_after:,} left dark ({REASON_TEXT[max(reasons, key=reasons.__getitem__)].partition(';')[0]})."
+    commonest = REASON_TEXT[max(reasons, key=reasons.__getitem__)].partition(";")[0]
+    return f" {plan.summary.dark_after:,} left dark ({commonest})."
 
 
 def _light_in_play(terrain: Terrain, cells: Cells) -> Levels:

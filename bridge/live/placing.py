@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
-from bridge.live.server import ConnectionLost, OutOfReach, Server
+from bridge.live.server import Blocks, ConnectionLost, OutOfReach
 from bridge.plans.table import MAYBE_THERE, State
 from bridge.writing import journal as journals
 from bridge.writing.journal import Journal, Run
@@ -21,7 +21,7 @@ _BATCH = 16
 
 class Placer:
     def __init__(
-        self, server: Server, journal: Journal, per_second: float, on_step: Callable[[int], None] = lambda _: None
+        self, server: Blocks, journal: Journal, per_second: float, on_step: Callable[[int], None] = lambda _: None
     ) -> None:
         """`on_step` gets the number of lights dealt with so far, and may raise to stop."""
         self._server, self._journal, self._on_step = server, journal, on_step

@@ -50,7 +50,34 @@ class Cave(NamedTuple):
     """Raises if the request has been cancelled."""
 
 
-class Server(ABC):
+class Blocks(ABC):
+    """What placing a plan needs of a server."""
+
+    @abstractmethod
+    def is_free(self, dimension: str, light: Light) -> bool:
+        """Whether a light's cell still holds air."""
+
+    @abstractmethod
+    def holds(self, dimension: str, light: Light) -> bool: ...
+
+    @abstractmethod
+    def place(self, dimension: str, light: Light) -> bool:
+        """Place a light if its cell and its support are unchanged. True only if the server confirms it."""
+
+    @abstractmethod
+    def remove(self, dimension: str, light: Light) -> bool:
+        """Remove a light if it is still there. True only if the server confirms it."""
+
+    @contextmanager
+    def loaded(self, journal: Journal, dimension: str, chunks: Iterable[ChunkPosition]) -> Iterator[None]:
+        """Keep some chunks within reach of commands."""
+        yield
+
+    def release(self, journal: Journal) -> None:  # noqa: B027
+        """Let go of any chunk that an earlier run left force-loaded."""
+
+
+class Server(Blocks):
     """One thread polls while another works, so an adapter guards its connection with a lock."""
 
     via: str
@@ -98,26 +125,3 @@ class Server(ABC):
     @abstractmethod
     def mark(self, player: str, dimension: str, lights: Sequence[Light]) -> bool:
         """Show sites with particles, and say whether the server can."""
-
-    @abstractmethod
-    def is_free(self, dimension: str, light: Light) -> bool:
-        """Whether a light's cell still holds air."""
-
-    @abstractmethod
-    def holds(self, dimension: str, light: Light) -> bool: ...
-
-    @abstractmethod
-    def place(self, dimension: str, light: Light) -> bool:
-        """Place a light if its cell and its support are unchanged. True only if the server confirms it."""
-
-    @abstractmethod
-    def remove(self, dimension: str, light: Light) -> bool:
-        """Remove a light if it is still there. True only if the server confirms it."""
-
-    @contextmanager
-    def loaded(self, journal: Journal, dimension: str, chunks: Iterable[ChunkPosition]) -> Iterator[None]:
-        """Keep some chunks within reach of commands."""
-        yield
-
-    def release(self, journal: Journal) -> None:  # noqa: B027
-        """Let go of any chunk that an earlier run left force-loaded."""

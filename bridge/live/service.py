@@ -172,7 +172,8 @@ class Service:
                 if player:
                     self._tell(
                         player,
-                        f"Your request was cut off, and {counted(standing, 'light')} of that run stand. Repeat it, or use !light undo.",
+                        f"Your request was cut off, and {counted(standing, 'light')} of that run stand. "
+                        "Repeat it, or use !light undo.",
                     )
         except _EXPECTED as error:
             log.warning("%s", printable(str(error)))

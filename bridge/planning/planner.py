@@ -47,7 +47,7 @@ class Planner:
         missed = plan.summary.dark_reasons.get(Reason.LIGHTABLE.key, 0) if options.budget is None else 0
         if missed or plan.summary.skipped:
             raise Refused(
-                f"the plan failed its check: {missed:,} floors stay dark and {plan.summary.skipped:,} sites do not hold. "
+                f"the plan failed its check: {missed:,} floors stay dark, {plan.summary.skipped:,} sites fail. "
                 "Nothing was written. If the world changed meanwhile, plan on a copy or with the server stopped"
             )
         return plan

@@ -53,7 +53,7 @@ class BedrockServer(Server):
             rf"[\w-]{{{_SHORTEST_SECRET},}}", self._secret or "", re.ASCII
         ):
             raise BadInput(
-                f"beyond this machine, anyone could connect. Set CAVELIGHT_BEDROCK_SECRET to {_SHORTEST_SECRET} or more "
+                f"without a secret, anyone could connect. Set CAVELIGHT_BEDROCK_SECRET to {_SHORTEST_SECRET} or more "
                 "letters and digits, and run /connect HOST:PORT/SECRET"
             )
         if settings.skip_inhabited is not None:

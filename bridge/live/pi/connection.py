@@ -1,4 +1,7 @@
-"""A connection for the `mcpi` package, whose own spins for ever after a disconnect and lets a newline start a command."""
+"""A connection for the `mcpi` package.
+
+Its own spins for ever after a disconnect, has no time-out, and lets a newline start a command.
+"""
 
 from __future__ import annotations
 

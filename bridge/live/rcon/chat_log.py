@@ -15,7 +15,8 @@ MAX_LINE = 4096
 _CHAT = re.compile(
     r"\[(?:\d\d\w{3,5}\.?\d{4} )?\d\d:\d\d:\d\d(?:\.\d{3})?\] "
     r"\[(?:Server thread|Async Chat Thread - #\d+)/INFO\]"
-    r"(?: \[(?:net\.minecraft\.server\.(?:dedicated\.Dedicated|Minecraft)Server/|minecraft/(?:Dedicated|Minecraft)Server)\])?: "
+    r"(?: \[(?:net\.minecraft\.server\.(?:dedicated\.Dedicated|Minecraft)Server/"
+    r"|minecraft/(?:Dedicated|Minecraft)Server)\])?: "
     rf"(?:\[Not Secure\] )?<({PLAYER})> (.*)"
 )
 _HEAD = 256

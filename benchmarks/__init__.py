@@ -1,0 +1,1 @@
+"""Speed, memory and quality, each measured beside its yardstick in one run. See docs/performance.md."""

@@ -1,0 +1,111 @@
+"""Testing, placing and removing single blocks over RCON, and keeping their chunks loaded."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+from bridge.commands import JavaCommands, at
+from bridge.live.rcon.client import Rcon
+from bridge.live.server import Blocks, ConnectionLost, OutOfReach
+from bridge.writing.journal import Journal
+from world_io.blocks.lamps import Light
+from world_io.blocks.state import AIRS
+from world_io.geometry import ChunkPosition, Position
+from world_io.rules import OVERWORLD
+
+_ATTEMPTS = 5
+_NOT_LOADED = "That position is not loaded"
+
+
+class RconBlocks(Blocks):
+    def __init__(self, rcon: Rcon, timeout: float) -> None:
+        self._rcon, self._timeout, self._prefix = rcon, timeout, ""
+        self._since_flush: dict[tuple[str, Position], str] = {}
+        """Our changes that the files may not show yet."""
+
+    def connect(self) -> None:
+        self._rcon.connect()
+        # On Paper, the prefix gets past plugins that override a command. Vanilla does not know it.
+        probe = JavaCommands(OVERWORLD).test((0, 0, 0), "minecraft:air")
+        for self._prefix in ("minecraft:", ""):
+            if self._run(probe).startswith(("Test ", "That position")):
+                return
+        raise ConnectionLost(f"the server at {self._rcon.address} does not answer `execute` as Java 1.13 and later do")
+
+    def _run(self, command: str, timeout: float | None = None) -> str:
+        return self._rcon.run(self._prefix + command, timeout).strip()
+
+    def _test(self, dimension: str, position: Position, block: str) -> bool | None:
+        """Return None if the chunk is not loaded. Another RCON client can garble a reply, so it is asked again."""
+        for _ in range(_ATTEMPTS):
+            reply = self._run(JavaCommands(dimension).test(position, block))
+            if reply in ("Test passed", "Test failed", _NOT_LOADED) or reply.startswith("That position is out of"):
+                return None if reply == _NOT_LOADED else reply == "Test passed"
+        raise OutOfReach(
+            f"the server answers a test for {block} with {reply[:80]!r}. Does it have that block and dimension"
+        )
+
+    def _has(self, dimension: str, position: Position, block: str) -> bool:
+        if (found := self._test(dimension, position, block)) is None:
+            raise OutOfReach(f"the chunk at {at(position)} was unloaded meanwhile. Try again")
+        return found
+
+    def is_free(self, dimension: str, light: Light) -> bool:
+        return any(self._has(dimension, light.position, air) for air in dict.fromkeys((light.replaces, *AIRS)))
+
+    def holds(self, dimension: str, light: Light) -> bool:
+        return self._has(dimension, light.position, light.block)
+
+    def place(self, dimension: str, light: Light) -> bool:
+        reply = self._run(JavaCommands(dimension).place(light))
+        placed = _confirms(reply, light) or (reply != "Could not set the block" and self.holds(dimension, light))
+        if placed:
+            self._since_flush[dimension, light.position] = light.block
+        return placed
+
+    def remove(self, dimension: str, light: Light) -> bool:
+        removed = _confirms(self._run(JavaCommands(dimension).remove(light)), light)
+        if not removed and self.holds(dimension, light):
+            raise OutOfReach(f"the server did not remove the light at {at(light.position)}. Try again")
+        if removed:
+            self._since_flush[dimension, light.position] = light.replaces
+        return removed
+
+    @contextmanager
+    def loaded(self, journal: Journal, dimension: str, chunks: Iterable[ChunkPosition]) -> Iterator[None]:
+        def is_loaded(chunk: ChunkPosition) -> bool:
+            return self._test(dimension, (16 * chunk[0], 64, 16 * chunk[1]), "minecraft:air") is not None
+
+        missing = [chunk for chunk in chunks if not is_loaded(chunk)]
+        try:
+            for chunk in missing:
+                # A chunk that someone else has forced is theirs, and stays so.
+                if "is not marked" in self._forceload("query", dimension, chunk):
+                    journal.set_forced(dimension, chunk, True)
+                    self._forceload("add", dimension, chunk)
+            deadline = time.monotonic() + self._timeout
+            while missing := [chunk for chunk in missing if not is_loaded(chunk)]:
+                if time.monotonic() > deadline:
+                    raise OutOfReach(
+                        f"the server did not load chunk {missing[0][0]}, {missing[0][1]} in time. Try again"
+                    )
+                time.sleep(0.05)
+            yield
+        finally:
+            with suppress(ConnectionLost):
+                self.release(journal)
+
+    def release(self, journal: Journal) -> None:
+        for dimension, chunk in journal.forced_chunks():
+            self._forceload("remove", dimension, chunk)
+            if "is not marked" in self._forceload("query", dimension, chunk):
+                journal.set_forced(dimension, chunk, False)
+
+    def _forceload(self, verb: str, dimension: str, chunk: ChunkPosition) -> str:
+        return self._run(f"{JavaCommands(dimension).within} run forceload {verb} {16 * chunk[0]} {16 * chunk[1]}")
+
+
+def _confirms(reply: str, light: Light) -> bool:
+    return reply == f"Changed the block at {light.x}, {light.y}, {light.z}"
