@@ -70,9 +70,8 @@ def main(scratch):
     _, small_seconds, small_peak = _watched("light", repeated_world(scratch / "small", 32), "--yes", "--jobs", 2)
     two, seconds, peak = _watched("light", repeated_world(scratch / "large", 102), "--yes", "--jobs", 2)
     one, alone_seconds, _ = _watched("light", repeated_world(scratch / "again", 102), "--yes", "--jobs", 1)
-    print(
-        f"10,404 chunks: {two['torches']} torches, bound {two['lower_bound']}, scan {two['scan']}; {two['stage_seconds']}"
-    )
+    print(f"10,404 chunks: {two['torches']} torches, bound {two['lower_bound']}, scan {two['scan']}")
+    print("seconds by stage, over all workers:", two["stage_seconds"])
     target(
         seconds <= 11 * small_seconds,
         f"{seconds:.1f} s against {small_seconds:.1f} s for 1,024 chunks: {seconds / small_seconds:.1f} times",

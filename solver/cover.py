@@ -92,6 +92,9 @@ class Cover:
         """Cut out some rows and columns; by default, the columns that cover any of those rows."""
         if columns is None:
             columns = self.columns_touching(rows)
+        if columns.all() and not self.row_sizes[~rows].any():
+            # Only empty rows go, so the entries need no copy.
+            return Cover(self.row_start[np.append(rows, True)], self.columns, self.row_ids[rows], self.column_ids)
         start, listed = _select(self.row_start, self.columns, rows, columns)
         return Cover(start, listed, self.row_ids[rows], self.column_ids[columns])
 

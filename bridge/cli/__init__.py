@@ -20,6 +20,8 @@ _BAD_PATH = (errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG, errn
 def main() -> None:
     # Tiles run side by side, and threads of BLAS would only fight them for the cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Most of a tile's arrays are touched only near caves, and huge pages would make all of them count.
+    os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     # Importing numba makes some 200,000 objects, and collections would go through them again and again.
     gc.set_threshold(100_000)
     for stream in (sys.stdout, sys.stderr):

@@ -17,9 +17,6 @@ from world_io.rules import Rules
 from world_io.saves.base import Save
 from world_io.volume import Volume
 
-CONTEXT = 18
-"""How far beyond a cave's radius blocks can matter: a spawner, 4 past the reach of a light."""
-
 
 class ConnectionLost(Refused):
     """The server is not there, or stopped making sense. Connecting again may help."""

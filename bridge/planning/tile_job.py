@@ -19,19 +19,18 @@ from world_io.geometry import Area, Box, Position
 from world_io.lighting.coverage import Coverage, coverage
 from world_io.lighting.floors import floors
 from world_io.lighting.light import Terrain
-from world_io.lighting.sites import Sites
+from world_io.lighting.sites import CONTEXT, Sites
 from world_io.rules import Rules
 from world_io.saves.base import Save
 from world_io.volume import Cells
 
 _REACH = 14
 """The furthest that any light reaches."""
-_SEAM = 20
+_SEAM = 30
 """A neighbour's lights this close to the tile are placed anew."""
-_CONTEXT = 18
-"""What decides about a site lies this close to it: at most a spawner, 4 beyond the reach of its light."""
-HALO = _REACH + _CONTEXT
+HALO = _REACH + CONTEXT
 SEAM_HALO = _SEAM + 2 * _REACH
+"""Lights this close to the tile can shine on a floor that is solved with it."""
 
 
 @dataclass
@@ -66,7 +65,7 @@ def as_cover(matrix: Coverage) -> Cover:
 
 def _window(job: TileJob) -> Box:
     boxes = [job.core.grown(HALO)]
-    boxes += [seam.grown(2 * _REACH) for box in job.solved if (seam := box.overlap(job.core.grown(_SEAM)))]
+    boxes += [seam.grown(CONTEXT) for box in job.solved if (seam := box.overlap(job.core.grown(_SEAM)))]
     corners = np.array(boxes)
     return Box(*corners[:, :3].min(axis=0).tolist(), *corners[:, 3:].max(axis=0).tolist())
 
@@ -78,7 +77,7 @@ def _survey(job: TileJob, watch: Stopwatch) -> tuple[Sites, Cells, Box]:
     watch.lap("read")
     found = floors(terrain, job.area, job.core.grown(_SEAM + _REACH if job.solved else 0))
     dark = found[terrain.light()[found] < job.rules.min_light]
-    clip = window.grown(-_CONTEXT)
+    clip = window.grown(-CONTEXT)
     return Sites(terrain, job.area, clip), dark, clip
 
 

@@ -14,7 +14,7 @@ from solver.clock import Clock
 _DEFAULT_ROUNDS = 3
 _MARGINS = (0.03, 0.05, 0.02, 0.1, 0.04, 0.2)
 """By round, how far a column's load may fall short of 1 for it to be searched."""
-_STEPS_PER_ROW = 10
+_STEPS_PER_ROW = 16
 _SLICE = 50_000
 """Steps between two looks at the clock."""
 _QUICK_FOR_HIGHS = 400

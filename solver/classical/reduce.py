@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.cover import Cover, Flags, Index, Ints, kernel
 
-_WORTHWHILE = 0.95
+_WORTHWHILE = 0.85
 """A large matrix gets another pass only if the last one left less than this share of it."""
 _SMALL = 20_000
 
@@ -45,7 +45,8 @@ def unreduced(cover: Cover) -> Reduced:
 def drop_dominated_columns(cover: Cover) -> Cover:
     """Keep the columns whose rows no other column covers too."""
     start, rows = cover.by_column
-    largest_first = np.argsort(-np.diff(start).astype(np.int32), kind="stable")
+    # Large columns strike out the most, and taking them a neighbourhood at a time keeps the work in the cache.
+    largest_first = np.argsort((np.arange(cover.n_columns) >> 12 << 32) - np.diff(start), kind="stable")
     keep = _antichain(start, rows, cover.n_rows, largest_first, False)
     return cover.select(np.ones(cover.n_rows, np.bool_), keep)
 

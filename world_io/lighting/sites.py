@@ -17,6 +17,9 @@ from world_io.lighting import fences
 from world_io.lighting.light import States, Table, Terrain, kernel
 from world_io.volume import Cells
 
+CONTEXT = 18
+"""What decides about a site lies this close to it: at most a spawner, 4 beyond the reach of its light."""
+
 
 class Reason(IntEnum):
     """Why a floor is dark: the smallest verdict on any site within its reach."""

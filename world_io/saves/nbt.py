@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Iterable, Mapping
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,11 @@ class Wanted:
 
     def __init__(self, names: Iterable[str], inside: str) -> None:
         self.names = [*names, inside]
-        self.hashes = np.array([_hash(name.encode(), 0, len(name)) for name in self.names], np.int64)
         self.inside = len(self.names) - 1
+
+    @cached_property
+    def hashes(self) -> NDArray[np.int64]:
+        return np.array([_hash(name.encode(), 0, len(name)) for name in self.names], np.int64)
 
 
 class Tag:
@@ -156,6 +160,7 @@ def number(kind: int, value: int) -> Payload:
     return kind, value.to_bytes(int(_WIDTH[kind]), signed=True)
 
 
+@lru_cache(maxsize=256)
 def string(value: str) -> Payload:
     wide = value.encode("utf-16-be", "surrogatepass")
     halves = "".join(chr(unit) for (unit,) in struct.iter_unpack(">H", wide))

@@ -10,10 +10,11 @@ import numpy as np
 from bridge.commands import at
 from bridge.errors import Refused
 from bridge.live.bedrock.session import Body, Session, succeeded
-from bridge.live.server import CONTEXT, Cave
+from bridge.live.server import Cave
 from world_io.blocks.state import AIR, UNLOADED, is_id, qualified
 from world_io.blocks.traits import OPAQUE, Flag, has_one_meaning, vanilla_traits
 from world_io.geometry import DIRECTIONS, Box, Position
+from world_io.lighting.sites import CONTEXT
 from world_io.rules import END, NETHER
 from world_io.volume import Volume
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from bridge.errors import BadInput, Refused
 from bridge.live.pi.connection import Connection, Failed
-from bridge.live.server import CONTEXT, Cave, Message, Server
+from bridge.live.server import Cave, Message, Server
 from bridge.live.settings import Settings, address
 from bridge.plans.plan import Plan
 from world_io import versions
@@ -23,6 +23,7 @@ from world_io.blocks.lamps import LEGACY_TORCH_DATA, LEGACY_TORCH_ID, Light
 from world_io.blocks.state import AIRS, name_of
 from world_io.blocks.traits import Flag, legacy_name, legacy_state, vanilla_traits
 from world_io.geometry import Box, Position
+from world_io.lighting.sites import CONTEXT
 from world_io.rules import OVERWORLD, Rules
 from world_io.saves.base import Save
 from world_io.saves.java.save import JavaSave

@@ -18,7 +18,7 @@ from bridge.live.rcon.chat_log import PLAYER, ChatLog
 from bridge.live.rcon.client import Rcon
 from bridge.live.rcon.folder import DEFAULT_PORT, ServerFolder
 from bridge.live.rcon.trigger import Trigger
-from bridge.live.server import CONTEXT, Cave, Message, Server
+from bridge.live.server import Cave, Message, Server
 from bridge.live.settings import Settings, address
 from bridge.plans.plan import Plan
 from world_io import versions
@@ -26,6 +26,7 @@ from world_io.blocks.lamps import Light
 from world_io.blocks.state import is_id
 from world_io.errors import WorldError
 from world_io.geometry import EVERYWHERE, Box, Position
+from world_io.lighting.sites import CONTEXT
 from world_io.rules import END, NETHER, OVERWORLD, Rules
 from world_io.saves.base import Save
 from world_io.volume import Volume

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -98,17 +98,8 @@ class JavaChunk:
             return dict.fromkeys(levels, columns)
         if not any(name.encode() in self._data for name in SAFE_BIOMES):
             return {}
-        found: dict[int, Any] = {}
-        for y, fields in self._sections.items():
-            biomes = fields.within("biomes")
-            names = [qualified(entry.text()) for entry in biomes["palette"].items()] if biomes else []
-            safe = np.array([name in SAFE_BIOMES for name in names])
-            if safe.any() and len(safe) > 1:
-                indices = packing.unpack(biomes["data"].array(nbt.LONG_ARRAY), len(safe), 64, 1, False)
-                found[y] = safe[indices].reshape(4, 4, 4)
-            elif safe.any():
-                found[y] = True
-        return found
+        listed = ((y, fields["biomes"]) for y, fields in self._sections.items() if "biomes" in fields)
+        return {y: safe for y, tag in listed if (safe := _safe_cells(tag.kind, tag.raw)) is not None}
 
     def edited(self, blocks: Mapping[int, Changes], light: Mapping[int, NDArray[np.uint8]]) -> bytes:
         """Return the chunk's NBT with new blocks and block light in some sections, marked for a relight."""
@@ -151,3 +142,15 @@ class JavaChunk:
         elif "LIGHT_BLOCKING" in (maps := self._fields.within("Heightmaps")):
             heights = packing.unpack(maps["LIGHT_BLOCKING"].array(nbt.LONG_ARRAY), 512, 256, 9, True)
         return 15 * (np.arange(16 * y, 16 * y + 16)[:, None] >= np.resize(heights, 256))
+
+
+@lru_cache(maxsize=256)
+def _safe_cells(kind: int, raw: bytes) -> Any:
+    """Return which of a section's biome cells are safe, or None if none is."""
+    if not any(name.encode() in raw for name in SAFE_BIOMES):
+        return None
+    biomes = Tag(raw, kind, 0, 0, len(raw)).fields()
+    safe = np.array([qualified(entry.text()) in SAFE_BIOMES for entry in biomes["palette"].items()])
+    if len(safe) == 1:
+        return safe[0]
+    return safe[packing.unpack(biomes["data"].array(nbt.LONG_ARRAY), len(safe), 64, 1, False)].reshape(4, 4, 4)
