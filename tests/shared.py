@@ -1,12 +1,14 @@
 """Reference data that lies beside the project and is not part of it."""
 
+import importlib
 import os
 import shutil
 from pathlib import Path
 
 import pytest
 
-SHARED = Path(os.environ.get("CAVELIGHT_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+PROJECT = Path(__file__).resolve().parents[1]
+SHARED = PROJECT.parent / "shared"
 
 
 def missing(reason):
@@ -14,6 +16,24 @@ def missing(reason):
     if os.environ.get("CAVELIGHT_REQUIRE_ALL"):
         pytest.fail(reason)
     pytest.skip(reason)
+
+
+def needs(module):
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        return missing(f"needs {module}, which an extra installs")
+
+
+def program(name):
+    return shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/games") or missing(
+        f"needs the program {name}"
+    )
+
+
+def npm_package(name):
+    folder = PROJECT / ".peers" / "node_modules" / name
+    return folder if folder.exists() else missing(f"needs the npm package {name}: run make peers")
 
 
 def shared(relative):

@@ -91,6 +91,6 @@ def java_state(universal: Any, data_version: int) -> str:
         # Bedrock's item frames are blocks. In Java they are entities, and the cell is not ours to fill.
         return "minecraft:structure_void"
     properties = {key: str(value.py_data) for key, value in block.properties.items()}
-    if translations().get_version("java", data_version).is_waterloggable(block.namespaced_name):
+    if translator.is_waterloggable(block.namespaced_name):
         properties["waterlogged"] = str(any(extra.base_name == "water" for extra in universal.extra_blocks)).lower()
     return join(block.namespaced_name, properties)

@@ -1,0 +1,197 @@
+"""Light, check, light again and undo on saves that the game wrote, watched through nbtlib."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from tests import anvil
+from tests.shared import copy_world, file_bytes, needs
+from world_io import Box, open_save
+from world_io.geometry import EVERYWHERE
+from world_io.lighting.light import Terrain
+
+PLACES = [
+    ("java-1.12.2-forge", "overworld", -3, 10),
+    ("java-1.12.2-forge", "7", None, None),
+    ("java-1.13.2-region-only", "overworld", None, None),
+    ("java-1.16.5", "overworld", -3, -3),
+    ("java-1.16.5", "inf_dim", None, None),
+    ("java-1.17.1", "overworld", -12, -3),
+    ("java-1.18-pre", "overworld", 36, 20),
+    ("java-1.19.4", "overworld", 3, 3),
+    ("java-1.20.5", "overworld", 64, 29),
+    ("java-1.21.11-no-light", "overworld", 64, 29),
+    ("java-1.21.3", "overworld", -8, -3),
+    ("paper-1.20.1", "overworld", 229, 24),
+    ("paper-1.20.1", "nether", None, None),
+    ("paper-1.20.1", "end", None, None),
+    ("java-26.2-nether", "nether", -3, -3),
+    ("java-1.20.5-many-blocks", "overworld", -3, -3),
+]
+EMOJI = b"\xed\xa0\xbd\xed\xb8\x80"
+
+
+def add_sign(folder):
+    """Give each chunk a sign that says 😀 in modified UTF-8, which nbtlib cannot write itself."""
+    sign = b"\x08\0\2id\0\x0eminecraft:sign\x08\0\5Text1\0\6" + EMOJI + b"\0"
+    for path in folder.glob("*.mca"):
+        chunks = anvil.raw_chunks(path)
+        for position, raw in chunks.items():
+            for name in (b"block_entities", b"TileEntities"):
+                head = b"\x09" + len(name).to_bytes(2) + name
+                raw = raw.replace(head + bytes(5), head + b"\n\0\0\0\1" + sign)
+            chunks[position] = raw
+        anvil.write_region(path, chunks)
+
+
+def light_in(save, dimension, box):
+    volume = save.read_volume(dimension, box.grown(32), light=True)
+    return volume, volume.stored_light
+
+
+@pytest.mark.parametrize(("name", "dimension", "x", "z"), PLACES)
+def test_light_check_light_undo(tmp_path, cli, name, dimension, x, z):
+    world = copy_world(name, tmp_path)
+    save = open_save(world)
+    folder = save.dimensions[dimension := save.dimension(dimension)]
+    if x is None:
+        finished = [
+            chunk.position for chunk in save.read_chunks(dimension, save.chunks(dimension, EVERYWHERE), {}, False)
+        ]
+        x, z = (value - 3 for value in sorted(finished)[len(finished) // 2])
+    box = Box.of_chunks(x, z, 6)._replace(y1=-64, y2=319)
+    area = "--dimension", dimension, "--box", *box, "--scope", "all" if dimension.endswith("end") else "caves"
+    add_sign(folder)
+    files, chunks = file_bytes(world), anvil.all_chunks(folder)
+    old_volume, old_light = light_in(save, dimension, box)
+
+    dark = cli("check", world, *area, status=1).json["dark"]
+    planned = cli("plan", world, *area, "-o", tmp_path / "plan.json").json
+    assert file_bytes(world) == files
+    lit = cli("light", world, *area, "--yes").json
+    assert lit["dark_before"] == dark > lit["dark_after"] and lit["torches"] == planned["torches"] > 0
+    after = cli("check", world, *area, status=int(lit["dark_after"] > 0)).json
+    assert (after["dark"], after["dark_reasons"]) == (lit["dark_after"], lit["dark_reasons"])
+    assert "lightable" not in after["dark_reasons"]
+
+    written = anvil.all_chunks(folder)
+    changes = anvil.differences(chunks, written)
+    assert len(changes) == lit["torches"]
+    assert all(was.endswith("air") and ("torch" in now or now.startswith("50:")) for was, now in changes.values())
+    assert all(map(box.has, changes))
+    signs = [position for position, raw in written.items() if raw != chunks[position] and EMOJI in chunks[position]]
+    assert signs and all(b"Text1\0\6" + EMOJI in written[position] for position in signs)
+    touched = {path for path, content in file_bytes(world).items() if files.get(path) != content}
+    assert {(world / path).parent for path in touched} == {folder, save.path / "cavelight"}
+
+    volume, stored = light_in(save, dimension, box)
+    ours = Terrain(volume, save.rules(dimension)).flood(volume.cells(list(changes)), 14).reshape(stored.shape)
+    assert (stored >= ours).all()
+
+    assert cli("light", world, *area, "--yes").json["torches"] == 0
+    assert anvil.all_chunks(folder) == written
+    assert cli("undo", world).json["removed"] == lit["torches"]
+    assert anvil.differences(chunks, anvil.all_chunks(folder)) == {}
+    assert cli("check", world, *area).json["dark"] == dark
+    _, restored = light_in(save, dimension, box)
+    natural = Terrain(old_volume, save.rules(dimension)).light(fleeting=True).reshape(old_light.shape)
+    assert (restored <= np.maximum(old_light, natural)).all()
+    assert (restored >= np.minimum(old_light, natural)).all()
+
+
+def test_before_1_14_a_new_section_is_complete(tmp_path, cli):
+    world = copy_world("java-1.12.2-forge", tmp_path)
+    before = anvil.all_chunks(world / "region")
+    cli("light", world, "--box", -48, 0, 160, 47, 255, 255, "--scope", "surface", "--yes")
+    added = []
+    for position, raw in anvil.all_chunks(world / "region").items():
+        old, new = (anvil.sections(anvil.parse(data)) for data in (before[position], raw))
+        added += [new[y] for y in new.keys() - old.keys()]
+    assert added
+    for section in added:
+        assert {name: len(tag) for name, tag in section.items() if name != "Y"} == {
+            "Blocks": 4096,
+            "Data": 2048,
+            "BlockLight": 2048,
+            "SkyLight": 2048,
+        }
+        assert (anvil.nibbles(section["SkyLight"])[-256:] == 15).all()
+
+
+def test_light_that_the_game_failed_to_spread_is_reported_and_corrected(tmp_path, cli):
+    world, area = copy_world("java-1.19.4", tmp_path), ("--box", 0, -64, 0, 191, 319, 191)
+    assert cli("check", world, *area).json["stale_light"] > 0
+    cli("light", world, *area, "--budget", 1, "--yes")
+    assert cli("check", world, *area).json["stale_light"] == 0
+
+
+def database(world, scratch):
+    shutil.rmtree(scratch, ignore_errors=True)
+    opened = needs("leveldb").LevelDB(str(shutil.copytree(world / "db", scratch)))
+    try:
+        return dict(opened.items())
+    finally:
+        opened.close()
+
+
+@pytest.mark.parametrize(
+    ("name", "area"), [("bedrock-1.18", ("--box", 0, -64, -96, 95, 319, -1)), ("bedrock-1.20.80", ())]
+)
+def test_bedrock(tmp_path, cli, name, area):
+    amulet, world = needs("amulet"), copy_world(name, tmp_path)
+    files, records = file_bytes(world), database(world, tmp_path / "scratch")
+    dark = cli("check", world, *area, status=1).json["dark"]
+    assert file_bytes(world) == files
+
+    lit = cli("light", world, *area, "--yes").json
+    assert cli("check", world, *area).json["dark"] == lit["dark_after"] < dark / 20
+    assert cli("light", world, *area, "--yes").json["torches"] == 0
+    written = database(world, tmp_path / "scratch")
+    changed = {key for key in records | written if records.get(key) != written.get(key)}
+    assert 0 < len(changed) <= lit["torches"]
+    assert all(len(key) == 10 and key[8] == 47 and b"minecraft:torch" in written[key] for key in changed)
+
+    from bridge.writing.journal import Journal, journal_in
+
+    level = amulet.load_level(str(shutil.copytree(world, tmp_path / "for-amulet")))
+    with Journal(journal_in(world)) as journal:
+        for light in journal.lights(journal.runs()[0]):
+            block, _ = level.get_version_block(*light.position, "minecraft:overworld", ("java", (1, 20, 1)))
+            assert block.blockstate == light.block
+    level.close()
+
+    assert cli("undo", world).json["removed"] == lit["torches"]
+    restored = database(world, tmp_path / "scratch")
+    assert {key for key in records | restored if records.get(key) != restored.get(key)} <= changed
+    levels = [
+        amulet.load_level(str(shutil.copytree(one, tmp_path / f"copy-{n}")))
+        for n, one in enumerate((copy_world(name, tmp_path / "fresh"), world))
+    ]
+    for key in sorted(changed)[::7]:
+        position, y = np.frombuffer(key[:8], "<i4").tolist(), int.from_bytes(key[9:], signed=True)
+        chunks = [one.get_chunk(*position, "minecraft:overworld") for one in levels]
+        was, now = (
+            np.array([block.full_blockstate for block in chunk.block_palette])[chunk.blocks.get_sub_chunk(y)]
+            for chunk in chunks
+        )
+        assert (was == now).all()
+    for one in levels:
+        one.close()
+    assert (world / "level.dat").read_bytes() == files[(world / "level.dat").relative_to(world)]
+
+
+def test_the_games_own_wall_torches_on_bedrock_name_the_side_of_their_support(tmp_path):
+    needs("amulet")
+    from world_io.blocks.lamps import LAMPS
+    from world_io.geometry import DIRECTIONS
+
+    with open_save(copy_world("bedrock-1.18", tmp_path)) as save:
+        volume = save.read_volume("minecraft:overworld", Box(-256, 0, -256, 255, 0, 255))
+    supports = [
+        volume[tuple(position + DIRECTIONS[side])]
+        for side, state in LAMPS["torch"].states.items()
+        if side != "down"
+        for position in volume.positions(np.flatnonzero(volume.states == volume.number(state)))
+    ]
+    assert len(supports) > 10 and supports.count("minecraft:air") < len(supports) / 10
