@@ -24,7 +24,8 @@ from solver.cover import Cover
 from solver.model import Iteration, Options
 from solver.qubo.admm import PAPER, Settings
 from solver.qubo.backend import Backend
-from solver.qubo.formulations import dense, logsumexp_constraints
+from solver.qubo.compress import dynamic_range
+from solver.qubo.formulations import admm_qubo, dense, logsumexp_constraints
 from solver.qubo.whole import run_admm
 from world_io.geometry import Area
 from world_io.heightmaps.heightmap import Heightmap
@@ -163,6 +164,9 @@ def _table(maps: dict[str, Heightmap], parts: dict[str, list[dict[str, Any]]]) -
             "Greedy": str(greedy(cover).sum()),
             "Rows left by reductions": str(reduce(cover).rest.n_rows),
         }
+        zeros, smooth = np.zeros(cover.n_rows), logsumexp_constraints(heightmap.distances(), _REACH)
+        ranges = [dynamic_range(admm_qubo(matrix, zeros, zeros, PAPER.mu)) for matrix in (cover, smooth)]
+        cells["Bits of range: D, LogSumExp"] = "{:.0f}, {:.0f}".format(*ranges)
         for method in parts[name][0]:
             torches, *dark = np.atleast_1d(np.mean([run[method] for run in parts[name]], axis=0))
             cells[method] = f"{torches:.1f}" + (f" ({dark[0]:.1f})" if any(dark) else "")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import codecs
 import dataclasses
+import io
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
@@ -54,7 +56,11 @@ def read_plan(path: str | Path) -> Plan:
     except OSError as error:
         raise BadInput(f"cannot read the plan {path}: {error.strerror}. Make one with: cavelight plan") from None
     except (ijson.JSONError, WorldError, KeyError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
-        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).partition("\n")[0][:200]
+        cause = (
+            f"{error} is missing"
+            if isinstance(error, KeyError)
+            else re.split(r"\n|\\n", str(error).removeprefix("b'"))[0][:200]
+        )
         raise BadInput(f"{path} is not a whole plan: {cause}. Make it again with: cavelight plan") from None
 
 
@@ -64,7 +70,8 @@ def _events(file: IO[bytes]) -> Iterator[tuple[str, str, Any]]:
     file.seek(3 if start == codecs.BOM_UTF8 else 0)
     wide = start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
     depth = 0
-    for event in ijson.parse(codecs.EncodedFile(file, "utf-8", "utf-16") if wide else file, use_float=True):
+    # Windows PowerShell saves UTF-16, which the parser does not take.
+    for event in ijson.parse(io.BytesIO(file.read().decode("utf-16").encode()) if wide else file, use_float=True):
         depth += event[1].startswith("start") - event[1].startswith("end")
         if depth > _MAX_DEPTH:
             raise ValueError("it is nested too deeply")

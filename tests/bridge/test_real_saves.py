@@ -8,6 +8,7 @@ import pytest
 from tests import anvil
 from tests.shared import copy_world, file_bytes, needs
 from world_io import Box, open_save
+from world_io.blocks.traits import Flag
 from world_io.geometry import EVERYWHERE
 from world_io.lighting.light import Terrain
 
@@ -16,7 +17,7 @@ PLACES = [
     ("java-1.12.2-forge", "7", None, None),
     ("java-1.13.2-region-only", "overworld", None, None),
     ("java-1.16.5", "overworld", -3, -3),
-    ("java-1.16.5", "inf_dim", None, None),
+    ("java-1.16.5", "inf_dim", -3, -3),
     ("java-1.17.1", "overworld", -12, -3),
     ("java-1.18-pre", "overworld", 36, 20),
     ("java-1.19.4", "overworld", 3, 3),
@@ -39,8 +40,9 @@ def add_sign(folder):
         chunks = anvil.raw_chunks(path)
         for position, raw in chunks.items():
             for name in (b"block_entities", b"TileEntities"):
-                head = b"\x09" + len(name).to_bytes(2) + name
-                raw = raw.replace(head + bytes(5), head + b"\n\0\0\0\1" + sign)
+                if (at := raw.find(head := b"\x09" + len(name).to_bytes(2) + name) + len(head)) >= len(head):
+                    count = int.from_bytes(raw[at + 1 : at + 5]) + 1
+                    raw = raw[:at] + b"\n" + count.to_bytes(4) + sign + raw[at + 5 :]
             chunks[position] = raw
         anvil.write_region(path, chunks)
 
@@ -95,8 +97,10 @@ def test_light_check_light_undo(tmp_path, cli, name, dimension, x, z):
     assert anvil.differences(chunks, anvil.all_chunks(folder)) == {}
     assert cli("check", world, *area).json["dark"] == dark
     _, restored = light_in(save, dimension, box)
-    natural = Terrain(old_volume, save.rules(dimension)).light(fleeting=True).reshape(old_light.shape)
-    assert (restored <= np.maximum(old_light, natural)).all()
+    terrain = Terrain(old_volume, save.rules(dimension))
+    natural, mod_blocks = terrain.light(fleeting=True).reshape(old_light.shape), terrain.find(terrain.has(Flag.UNKNOWN))
+    from_mods = terrain.flood(mod_blocks, old_light.reshape(-1)[mod_blocks]).reshape(old_light.shape)
+    assert (restored <= np.maximum.reduce([old_light, natural, from_mods])).all()
     assert (restored >= np.minimum(old_light, natural)).all()
 
 
@@ -126,6 +130,11 @@ def test_light_that_the_game_failed_to_spread_is_reported_and_corrected(tmp_path
     assert cli("check", world, *area).json["stale_light"] == 0
 
 
+def in_amulet(world, scratch):
+    (shutil.copytree(world, scratch) / "levelname.txt").touch()
+    return needs("amulet").load_level(str(scratch))
+
+
 def database(world, scratch):
     shutil.rmtree(scratch, ignore_errors=True)
     opened = needs("leveldb").LevelDB(str(shutil.copytree(world / "db", scratch)))
@@ -139,7 +148,8 @@ def database(world, scratch):
     ("name", "area"), [("bedrock-1.18", ("--box", 0, -64, -96, 95, 319, -1)), ("bedrock-1.20.80", ())]
 )
 def test_bedrock(tmp_path, cli, name, area):
-    amulet, world = needs("amulet"), copy_world(name, tmp_path)
+    needs("amulet")
+    world = copy_world(name, tmp_path)
     files, records = file_bytes(world), database(world, tmp_path / "scratch")
     dark = cli("check", world, *area, status=1).json["dark"]
     assert file_bytes(world) == files
@@ -154,7 +164,7 @@ def test_bedrock(tmp_path, cli, name, area):
 
     from bridge.writing.journal import Journal, journal_in
 
-    level = amulet.load_level(str(shutil.copytree(world, tmp_path / "for-amulet")))
+    level = in_amulet(world, tmp_path / "for-amulet")
     with Journal(journal_in(world)) as journal:
         for light in journal.lights(journal.runs()[0]):
             block, _ = level.get_version_block(*light.position, "minecraft:overworld", ("java", (1, 20, 1)))
@@ -165,8 +175,7 @@ def test_bedrock(tmp_path, cli, name, area):
     restored = database(world, tmp_path / "scratch")
     assert {key for key in records | restored if records.get(key) != restored.get(key)} <= changed
     levels = [
-        amulet.load_level(str(shutil.copytree(one, tmp_path / f"copy-{n}")))
-        for n, one in enumerate((copy_world(name, tmp_path / "fresh"), world))
+        in_amulet(one, tmp_path / f"copy-{n}") for n, one in enumerate((copy_world(name, tmp_path / "fresh"), world))
     ]
     for key in sorted(changed)[::7]:
         position, y = np.frombuffer(key[:8], "<i4").tolist(), int.from_bytes(key[9:], signed=True)
@@ -187,11 +196,11 @@ def test_the_games_own_wall_torches_on_bedrock_name_the_side_of_their_support(tm
     from world_io.geometry import DIRECTIONS
 
     with open_save(copy_world("bedrock-1.18", tmp_path)) as save:
-        volume = save.read_volume("minecraft:overworld", Box(-256, 0, -256, 255, 0, 255))
+        volume = save.read_volume("minecraft:overworld", Box.of_chunks(248, -6, 12))
     supports = [
         volume[tuple(position + DIRECTIONS[side])]
         for side, state in LAMPS["torch"].states.items()
         if side != "down"
         for position in volume.positions(np.flatnonzero(volume.states == volume.number(state)))
     ]
-    assert len(supports) > 10 and supports.count("minecraft:air") < len(supports) / 10
+    assert len(supports) > 5 and supports.count("minecraft:air") < len(supports) / 10

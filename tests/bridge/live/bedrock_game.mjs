@@ -12,7 +12,7 @@ let inFlight = 0;
 function blockAt(x, y, z) {
   if (state.placed[[x, y, z]]) return state.placed[[x, y, z]];
   if (x === 6 && y === 10 && z === 0) return "water";
-  const inTunnel = Math.abs(x) <= 30 && y >= 10 && y <= 12 && Math.abs(z) <= 1;
+  const inTunnel = Math.abs(x) <= 30 && y >= 10 && y <= 14 && Math.abs(z) <= 4;
   return inTunnel || y > 60 ? "air" : "deepslate";
 }
 

@@ -58,9 +58,9 @@ def test_light_and_undo_through_mcpews(version, mode):
         played.say("!light 40")
         count, state = number_in(live.reply("Placed")), played.state()
         placed = {tuple(map(int, place.split(","))): block for place, block in state["placed"].items()}
-        assert placed.keys() == live.journalled() and len(placed) == count == 3
-        light = slow_light(dict.fromkeys(placed, 14), lambda at: 1 if 10 <= at[1] <= 12 and abs(at[2]) <= 1 else 15)
-        assert all((x, 10, z) in light for x in range(-30, 31) for z in (-1, 0, 1))
+        assert placed.keys() == live.journalled() and len(placed) == count < 8
+        light = slow_light(dict.fromkeys(placed, 14), lambda at: 1 if 10 <= at[1] <= 14 and abs(at[2]) <= 4 else 15)
+        assert all((x, 10, z) in light for x in range(-30, 31) for z in range(-4, 5))
         assert 50 < state["mostInFlight"] <= 100 and state["encrypted"] == (mode == "encrypted")
 
         played.say("!light 40")

@@ -16,12 +16,13 @@ import pytest
 import yaml
 
 import bridge
+from bridge.demo import demo_volume
 from bridge.live.rcon.client import Rcon
 from bridge.live.server import ConnectionLost
 from bridge.writing.journal import Journal
 from tests.bridge.live.java_stand_in import PASSWORD, StandIn
 from tests.bridge.live.running import number_in, running, wait_for
-from tests.builders import plain_cost, slow_light
+from tests.builders import floor_positions, plain_cost, slow_light
 from tests.shared import PROJECT, copy_world, file_bytes, program
 from world_io import Box, open_save
 from world_io.saves.locate import read_properties
@@ -331,12 +332,12 @@ def test_a_region_that_changes_while_it_is_read(stand_in, monkeypatch):
 
 def test_twenty_players_at_once(stand_in):
     names = [f"Player{number}" for number in range(20)]
-    stand_in.game.players |= {name: (34 + number, 12, 48) for number, name in enumerate(names)}
+    stand_in.game.players |= zip(names, sorted(floor_positions(demo_volume()))[1000::60], strict=False)
     with running(server_dir=str(stand_in.folder), allow=tuple(names)) as live:
         stand_in.log.write_text("".join(f"[12:00:00] [Server thread/INFO]: <{name}> !light 16\n" for name in names))
         replies = [live.reply("Placed", "Nothing") for _ in names]
         placed = [number_in(reply) for reply in replies if reply.startswith("Placed")]
-        assert len(placed) > 1 and sum(placed) == len(stand_in.game.lights()) < 20
+        assert len(placed) > 1 and sum(placed) == len(stand_in.game.lights())
         assert live.journalled() == stand_in.game.lights() and stand_in.game.flushes <= 2
         say(stand_in.folder, "!light undo", names[0])
         assert number_in(live.reply("Removed")) == placed[0]

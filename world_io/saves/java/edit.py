@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from world_io import versions
+from world_io.blocks.traits import Flag
 from world_io.errors import WorldError
 from world_io.geometry import Box, ChunkPosition
 from world_io.lighting.light import Terrain
@@ -49,14 +50,15 @@ def _light_after(terrain: Terrain, stored: Levels, edit: Edit) -> tuple[Levels, 
         # Stored light can come from a mod's lamp that we do not know, so none is taken away.
         light = terrain.light(fleeting=True)
         return np.maximum(light, stored, out=light), terrain.shine(edit.place)
-    # Light brighter than ours could have made it has another source, and flows back into what is cleared.
+    # Light brighter than ours could have made it has another source, and stays.
     ours = terrain.shine(edit.darken, generous=True)
     cleared = np.flatnonzero(ours)
     cleared = cleared[stored[cleared] <= ours[cleared]]
     after = stored.copy()
     after[cleared] = 0
-    rim = np.concatenate([cells[after[cells] > 1] for cells in cleared + terrain.steps[:, None]])
-    others = terrain.flood(rim, after[rim], onto=terrain.light(fleeting=True))
+    # Only the light stored in it tells that an unknown block is a lamp.
+    unknown = terrain.find(terrain.has(Flag.UNKNOWN))
+    others = terrain.flood(unknown, after[unknown], onto=terrain.light(fleeting=True))
     after[cleared] = np.minimum(others[cleared], stored[cleared])
     return after, ours
 
