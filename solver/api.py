@@ -155,7 +155,8 @@ def _most_rows(cover: Cover, options: Options, backend: Backend | None, clock: C
     chosen, how = budget.greedy_budget(useful, options.budget), options.method
     if options.method != "greedy" and greedy(useful).sum() <= 1.5 * options.budget:
         # Greedy is seldom further off than this, so the budget may be enough for every row.
-        everything = solve(cover, dataclasses.replace(options, budget=None, sampler=backend))
+        limit = options.time_limit if options.method == "exact" else None
+        everything = solve(cover, dataclasses.replace(options, budget=None, sampler=backend, time_limit=limit))
         if len(everything.columns) <= options.budget:
             return cover.flags(everything.columns), everything.method
     if backend:

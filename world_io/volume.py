@@ -26,6 +26,7 @@ class ChunkFacts(NamedTuple):
     """The ticks that players have spent near it."""
     light_is_final: bool
     """Whether the game takes the stored light as it is."""
+    numeric_ids: bool
 
 
 class Volume:

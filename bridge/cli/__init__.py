@@ -7,6 +7,7 @@ import gc
 import os
 import sqlite3
 import sys
+import tempfile
 from importlib import import_module
 
 from bridge.cli.parser import parse
@@ -14,6 +15,7 @@ from bridge.errors import BadInput, CavelightError
 from solver.errors import SamplerError, SolverError
 from world_io.errors import WorldError
 
+_INTERRUPTED = 130
 _BAD_PATH = (errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.ENAMETOOLONG, errno.EEXIST)
 
 
@@ -24,10 +26,17 @@ def main() -> None:
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     # Importing numba makes some 200,000 objects, and collections would go through them again and again.
     gc.set_threshold(100_000)
+    if not os.access(os.path.dirname(__file__), os.W_OK) and not os.access(os.path.expanduser("~"), os.W_OK):
+        # numba refuses to start if it has nowhere to keep what it compiles.
+        os.environ.setdefault("NUMBA_CACHE_DIR", os.environ.get("CAVELIGHT_STATE_DIR") or tempfile.mkdtemp())
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
     status = run(sys.argv[1:])
+    if status == _INTERRUPTED:
+        # HiGHS may still be running in a thread, and cannot be stopped.
+        sys.stdout.flush()
+        os._exit(status)
     gc.freeze()
     sys.exit(status)
 
@@ -57,6 +66,6 @@ def run(argv: list[str]) -> int:
     except MemoryError:
         return console.fail("out of memory. Use fewer --jobs, or a smaller area", 3)
     except KeyboardInterrupt:
-        return console.fail("interrupted. Run the same command again to go on", 130)
+        return console.fail("interrupted. Run the same command again to go on", _INTERRUPTED)
     except sqlite3.Error as error:
         return console.fail(f"cannot keep working data: {error}. Free some space in the temporary and state folders", 3)

@@ -12,6 +12,7 @@ from typing import Any, Self
 from bridge.errors import BadInput, Refused
 from bridge.progress import Reporter, printable
 
+_ALWAYS = ("torches", "dark_before", "dark_after", "lower_bound")
 _REDRAW_SECONDS, _LOG_SECONDS = 0.1, 15
 
 
@@ -90,7 +91,7 @@ class Console(Reporter):
     def result(self, **fields: Any) -> None:
         if self.as_json:
             self._clear()
-            print(json.dumps(fields | {"seconds": round(time.monotonic() - self._started, 3)}))
+            print(json.dumps(dict.fromkeys(_ALWAYS) | fields | {"seconds": round(time.monotonic() - self._started, 3)}))
 
     def fail(self, message: str, status: int) -> int:
         self.warn(message)

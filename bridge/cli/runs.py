@@ -73,8 +73,7 @@ def undo(arguments: Namespace, console: Console) -> None:
     else:
         console.say("There is nothing to undo.")
     run, removed, gone_already = outcome or (None, 0, 0)
-    unmeasured = dict.fromkeys(("dark_before", "dark_after", "lower_bound"))
-    console.result(run=run, torches=removed, removed=removed, skipped=gone_already, **unmeasured)
+    console.result(run=run, torches=removed, removed=removed, skipped=gone_already)
 
 
 def history(arguments: Namespace, console: Console) -> None:

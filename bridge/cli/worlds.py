@@ -31,7 +31,7 @@ from world_io.saves.locate import open_save
 
 
 def show(plan: Plan, console: Console) -> None:
-    console.say(f"{plan.world_name}, {plan.rules.dimension.removeprefix('minecraft:')}")
+    console.say(f"{plan.world_name} ({plan.world}), {plan.rules.dimension.removeprefix('minecraft:')}")
     console.table(wording.facts(plan))
     if not plan.summary.floors:
         console.warn("there are no floors here. Is the area right, and has it been generated? See also --scope")
@@ -67,11 +67,12 @@ def _plan_and_write(arguments: Namespace, console: Console, writes: bool, plan_f
     options = inputs.solver_options(arguments, console)
     with ExitStack() as stack:
         save, workers = stack.enter_context(inputs.opened(arguments.world, arguments, console, bool(options.call_cap)))
-        planner = Planner(save, save.rules(inputs.dimension(arguments), **overrides), area, workers, console)
+        rules = save.rules(inputs.dimension(arguments), **overrides)
         if writes:
             writer = stack.enter_context(writing(save, workers, console, arguments.allow_newer))
             console.require_terminal(arguments.yes)
             take_back_interrupted(save, writer, arguments.yes, console)
+        planner = Planner(save, rules, area, workers, console)
         made = planner.plan(options)
         show(made, console)
         if plan_file:

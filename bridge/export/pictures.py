@@ -73,10 +73,8 @@ def show_light(axes: Any, heightmap: Heightmap, torches: Cells, torch_light: int
     light, (x, _, z) = heightmap.light(torches, torch_light), heightmap.tiles.T
     grid = np.full(heightmap.heights.shape, np.nan)
     grid[z, x] = light
-    dark, dot = (
-        light < min_light,
-        min(90, (axes.figure.get_figheight() * 30 / max(grid.shape) / axes.get_gridspec().nrows) ** 2 * 2),
-    )
+    panel_points = 72 * axes.figure.get_figwidth() / axes.get_gridspec().ncols
+    dark, dot = light < min_light, np.clip((0.8 * panel_points / max(grid.shape)) ** 2, 2, 90)
     image = axes.imshow(grid, colormaps["magma"].with_extremes(bad="white"), vmin=0, vmax=torch_light)
     axes.scatter(x[dark], z[dark], dot * 0.6, "white", marker="x", linewidths=0.8)
     axes.scatter(x[torches], z[torches], dot, "#18c5ff", edgecolors="black", linewidths=0.6)

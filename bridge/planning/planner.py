@@ -8,6 +8,7 @@ import itertools
 import time
 from collections import Counter
 from concurrent.futures import Future
+from contextlib import ExitStack
 
 from bridge.errors import Refused
 from bridge.planning.checkpoint import Checkpoint
@@ -37,13 +38,16 @@ class Planner:
         self._save, self._rules, self._area = save, rules, area
         self._workers, self._reporter, self._tile_chunks = workers, reporter, tile_chunks
         self._grid = Grid(save, rules.dimension, area, tile_chunks)
+        self._checkpoints = ExitStack()
         self.stale_chunks: set[ChunkPosition] = set()
         self._grid.require_terrain()
 
     def plan(self, options: Options) -> Plan:
         """Return a plan that a fresh flood of light has verified."""
-        plan = self._solve(options) if options.budget is None else self._solve_within_budget(options)
-        self.stale_chunks = survey(self._save, plan, self._workers, self._reporter)
+        # Finished tiles are kept until the plan is verified, which on a large world takes a while too.
+        with self._checkpoints:
+            plan = self._solve(options) if options.budget is None else self._solve_within_budget(options)
+            self.stale_chunks = survey(self._save, plan, self._workers, self._reporter)
         missed = plan.summary.dark_reasons.get(Reason.LIGHTABLE.key, 0) if options.budget is None else 0
         if missed or plan.summary.skipped:
             raise Refused(
@@ -55,23 +59,22 @@ class Planner:
     def _solve(self, options: Options, quotas: dict[Tile, int] | None = None) -> Plan:
         deadline = None if options.time_limit is None else time.time() + options.time_limit
         alone = len(self._grid.tiles) == 1
-        with Checkpoint(None if alone else self._signature(options, quotas), self._reporter) as state:
-            if alone:
-                self._sweep(state, 0, options, deadline)
-            else:
-                self._sweep_until(state, options, deadline, quotas)
-            tiles = state.solved(0).values()
-            bounds = [tile["lower_bound"] for tile in tiles]
-            # "Stopped early" in any tile is the longer name, and is true of the whole.
-            method = max((tile["method"] for tile in tiles), key=len) or "none needed"
-            summary = Summary(method=method)
-            if options.budget is None:
-                summary.lower_bound, summary.scan = (None if None in bounds else sum(bounds), len(state.scan_lights))
-            for tile in tiles:
-                add_up(summary.stage_seconds, tile["seconds"])
-            return Plan(
-                self._rules, self._area, LightTable(state.lights), summary, str(self._save.path), self._save.name
-            )
+        signature = None if alone else self._signature(options, quotas)
+        state = self._checkpoints.enter_context(Checkpoint(signature, self._reporter))
+        if alone:
+            self._sweep(state, 0, options, deadline)
+        else:
+            self._sweep_until(state, options, deadline, quotas)
+        tiles = state.solved(0).values()
+        bounds = [tile["lower_bound"] for tile in tiles]
+        # "Stopped early" in any tile is the longer name, and is true of the whole.
+        method = max((tile["method"] for tile in tiles), key=len) or "none needed"
+        summary = Summary(method=method)
+        if options.budget is None:
+            summary.lower_bound, summary.scan = (None if None in bounds else sum(bounds), len(state.scan_lights))
+        for tile in tiles:
+            add_up(summary.stage_seconds, tile["seconds"])
+        return Plan(self._rules, self._area, LightTable(state.lights), summary, str(self._save.path), self._save.name)
 
     def _sweep_until(
         self, state: Checkpoint, options: Options, deadline: float | None, quotas: dict[Tile, int] | None
@@ -110,9 +113,7 @@ class Planner:
             return None
         area = dataclasses.replace(self._area, chunks=None), sorted(self._area.chunks or ())
         world = self._save.path, self._save.fingerprint(self._rules.dimension)
-        return repr(
-            (world, self._rules, area, self._tile_chunks, dataclasses.replace(options, time_limit=None), quotas)
-        )
+        return repr((world, self._rules, area, self._tile_chunks, options, quotas))
 
     def _sweep(
         self,

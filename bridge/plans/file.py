@@ -45,14 +45,14 @@ def read_plan(path: str | Path) -> Plan:
     try:
         with open(path, "rb") as file:
             head = _read_head(_events(file), path)
-            rules = _rules(head["rules"])
-            lights = LightTable(_light(item, rules) for item in ijson.items(_events(file), "lights.item"))
+            rules, area = _rules(head["rules"]), _area(head["area"])
+            lights = LightTable(_light(item, rules, area) for item in ijson.items(_events(file), "lights.item"))
         summary = Summary(**head["summary"])
         _check_types(summary, Summary(lower_bound=0, scan=0))
         summary.spawners = [list(_integers(position, 3)) for position in summary.spawners]
         _integers(list(summary.dark_reasons.values()), len(summary.dark_reasons), limit=2**63)
         summary.torches = len(lights)
-        return Plan(rules, _area(head["area"]), lights, summary, str(head["world"]), str(head["world_name"]))
+        return Plan(rules, area, lights, summary, str(head["world"]), str(head["world_name"]))
     except OSError as error:
         raise BadInput(f"cannot read the plan {path}: {error.strerror}. Make one with: cavelight plan") from None
     except (ijson.JSONError, WorldError, KeyError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
@@ -131,10 +131,11 @@ def _area(stored: dict[str, Any]) -> Area:
     return Area(Box.between(*_integers(stored["box"], 6)), centre, radius, chunks, bool(stored["inverted"]))
 
 
-def _light(item: dict[str, Any], rules: Rules) -> Light:
+def _light(item: dict[str, Any], rules: Rules, area: Area) -> Light:
     """Plans get shared, and their text ends up in server commands, so only what we could have written passes."""
     light = Light(**item)
-    _integers(light.position, 3)
+    if not area.bounds.has(_integers(light.position, 3)):
+        raise ValueError(f"the light at {light.x} {light.y} {light.z} lies outside its area")
     if rules.lamp.states.get(light.side) != light.block or light.replaces not in AIRS or not is_id(light.support):
         raise ValueError(f"the light at {light.x} {light.y} {light.z} is not a {rules.block} in air on a named block")
     return light

@@ -43,7 +43,7 @@ def holding(lock: Path, world: Path) -> Iterator[None]:
     try:
         descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o644)
     except OSError as error:
-        raise Refused(f"cannot lock {lock}: {error.strerror}. Run as the world's owner, on a writable disk") from None
+        raise Refused(f"cannot lock {lock}: {error.strerror}. Close the game, and run as the world's owner") from None
     locked = False
     try:
         if not (locked := try_lock(descriptor)):

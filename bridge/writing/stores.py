@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
@@ -41,8 +42,9 @@ def locked(save: Save) -> Iterator[Store]:
                 raise in_use(save.path)
             yield _RegionFiles(save)
         else:
-            stack.enter_context(holding(save.path / "db" / "LOCK", save.path))
-            stack.callback((store := _Database(save)).close)  # type: ignore[arg-type]
+            lock = stack.enter_context(ExitStack())
+            lock.enter_context(holding(save.path / "db" / "LOCK", save.path))
+            stack.callback((store := _Database(save, lock.close)).close)  # type: ignore[arg-type]
             yield store
 
 
@@ -74,13 +76,19 @@ class _RegionFiles:
 
 
 class _Database:
-    def __init__(self, save: BedrockSave) -> None:
+    def __init__(self, save: BedrockSave, unlock: Callable[[], None]) -> None:
+        # A copy made before the lock was taken could be out of date.
+        save.close()
+        self._unlock = unlock
         self._save, self._folder, self._opened = save, save.path / "db", False
         self.encode: Callable[[Edit], Encoded] = save.encode
 
     def commit(self, dimension: str, region: ChunkPosition, records: dict[Any, Any]) -> None:
         if not self._opened:
             self._save.close()
+            if os.name == "nt":
+                # LevelDB takes the same lock, and only POSIX lets one process take it twice.
+                self._unlock()
             self._save.database, self._opened = self._save.open_database(self._folder), True
         try:
             self._save.database.putBatch(records)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import threading
 from typing import Any
 
 import numpy as np
@@ -61,6 +62,9 @@ def _model(cover: Cover, costs: Any, at_least: float, seconds: float) -> Any:
 
 
 def _run(highs: Any, cover: Cover) -> Flags | None:
-    highs.run()
+    # Python acts on Ctrl-C only while its main thread is free.
+    (worker := threading.Thread(target=highs.run, daemon=True)).start()
+    while worker.is_alive():
+        worker.join(0.2)
     solution = highs.getSolution()
     return np.array(solution.col_value[: cover.n_columns]) > 0.5 if solution.value_valid else None

@@ -20,6 +20,7 @@ _WINDOW = 8
 """Torches freed at a time."""
 _ITERATIONS = 15
 _MU = 8.0
+"""Times the window's torches for each row. Each window varies it up to fourfold, so that retries differ."""
 _DEFAULT_ROUNDS = 4
 _SMALL_PROBLEM_WINDOWS = 240
 """Without a limit, rounds go on until about this many windows have been tried."""
@@ -89,8 +90,7 @@ def _solve_window(
         known = repair(rest, part.best[rest.column_ids])
         rest = fitted(rest, known, backend.window_variables, random)
         d, best = rest.dense(), None
-        # Scaled so that the first x-step neither places nothing nor ignores the count.
-        settings = Settings(mu=_MU * allowed / rest.n_rows)
+        settings = Settings(mu=_MU * 4 ** random.uniform(-1, 1) * allowed / rest.n_rows)
         for x, mu in itertools.islice(iterates(d, backend, settings, random), options.iterations or _ITERATIONS):
             trace.append(Iteration(int(x.sum()), int((d @ x == 0).sum()), mu))
             candidate = repair(rest, x)

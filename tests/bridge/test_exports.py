@@ -102,7 +102,8 @@ def test_functions_for_1_12_and_bedrock(tmp_path, cli):
         "plan", copy_world("java-1.12.2-forge", tmp_path), "--box", 0, 0, 160, 30, 60, 190, "-o", tmp_path / "plan.json"
     )
     cli("export", tmp_path / "plan.json", "-o", tmp_path / "old.mcfunction")
-    pattern = r"(execute @s ~ ~ ~ detect (\d+ |-\d+ ){3}(stone|dirt|gravel|bedrock|obsidian|\w+_ore) -1 setblock (\d+ ){3}torch [1-5] keep\n)+"
+    guard = r"detect (-?\d+ ){3}(stone|dirt|gravel|bedrock|obsidian|\w+_ore) -1"
+    pattern = rf"(execute @s ~ ~ ~ {guard} setblock (\d+ ){{3}}torch [1-5] keep\n)+"
     assert re.fullmatch(pattern, (tmp_path / "old.mcfunction").read_text())
     cli("export", tmp_path / "plan.json", "-o", tmp_path / "old.zip", status=2)
     bridge.write_plan(grid_plan(60, Rules(edition="bedrock")), tmp_path / "plan.json")

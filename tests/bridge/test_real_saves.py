@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests import anvil
-from tests.shared import copy_world, file_bytes, needs
+from tests.shared import copy_world, file_bytes, needs, shared
 from world_io import Box, open_save
 from world_io.blocks.traits import Flag
 from world_io.geometry import EVERYWHERE
@@ -204,3 +204,12 @@ def test_the_games_own_wall_torches_on_bedrock_name_the_side_of_their_support(tm
         for position in volume.positions(np.flatnonzero(volume.states == volume.number(state)))
     ]
     assert len(supports) > 5 and supports.count("minecraft:air") < len(supports) / 10
+
+
+def test_chunks_of_1_12_in_a_modern_world_follow_its_rules_and_take_only_torches(tmp_path, cli):
+    world, area = copy_world("java-1.12.2-forge", tmp_path), ("--box", 0, 0, 160, 47, 255, 207)
+    old = cli("light", world, *area, "--dry-run").json["torches"]
+    shutil.copyfile(shared("worlds/java-1.21.3/level.dat"), world / "level.dat")
+    lanterns = cli("light", world, *area, "--block", "lantern", "--yes").json
+    assert lanterns["torches"] == 0 and lanterns["dark_reasons"]["old_chunk"] > 100
+    assert 0 < cli("light", world, *area, "--yes").json["torches"] < old / 1.5

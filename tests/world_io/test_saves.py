@@ -180,7 +180,7 @@ def test_a_rewritten_region_gives_no_chunk_the_place_of_a_lost_one(tmp_path):
 
 def test_a_damaged_level_dat_is_named(world):
     (world / "level.dat").write_bytes(gzip.compress(b"\n\0\0\n"))
-    with pytest.raises(WorldError, match="level.dat_old"):
+    with pytest.raises(WorldError, match=r"level\.dat_old"):
         open_save(world)
 
 

@@ -94,7 +94,8 @@ def test_pasted_coordinates(text):
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_settings_and_their_order(tmp_path, encoding):
-    text = 'version = 1\r\nradius = 8\r\nmax-torches = 9\r\ntimeout = 1\r\nallow = ["Zoë"]\r\nkeep_dark = [[1, 2, 3, 4, 5, 6]]\r\n'
+    text = 'version = 1\r\nradius = 8\r\nmax-torches = 9\r\ntimeout = 1\r\nallow = ["Zoë"]\r\n'
+    text += "keep_dark = [[1, 2, 3, 4, 5, 6]]\r\n"
     (tmp_path / "a.toml").write_bytes(text.encode(encoding))
     flags = {"config": tmp_path / "a.toml", "radius": 3, "keep_dark": ["0 0 0 1 1 1"]}
     settings = load_settings(

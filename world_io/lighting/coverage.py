@@ -17,7 +17,7 @@ from world_io.volume import Cells
 Index = NDArray[np.uint32]
 
 # What is remembered of a cell: six bits for the ways out of it, then its verdict or its column.
-_SHIFT, _FIRST_COLUMN = 6, 8
+_SHIFT, _FIRST_COLUMN = 6, len(Reason) + 1
 _PERMITTED, _NO_SITE = Reason.LIGHTABLE.value, Reason.NO_SITE.value
 _NUMBERED = 1 << 31
 _AIR = Flag.AIR.value

@@ -29,8 +29,9 @@ class Reason(IntEnum):
     FENCED = 3
     WOULD_MELT = 4
     UNSTABLE = 5
-    ONLY_BUILDS = 6
-    NO_SITE = 7
+    OLD_CHUNK = 6
+    ONLY_BUILDS = 7
+    NO_SITE = 8
 
     @property
     def key(self) -> str:
@@ -43,13 +44,14 @@ REASON_TEXT = {
     "fenced": "inside a fence, or too near one",
     "would_melt": "a light would melt ice or snow",
     "unstable": "the sites in reach touch water, lava, or loose sand or gravel",
+    "old_chunk": "the chunk is from before 1.13, and can only take plain torches",
     "only_builds": "only built blocks could hold a light; --on-builds allows them",
     "no_site": "nothing in reach can hold a light",
 }
 
 _AIR, _NATURAL, _FLUID = Flag.AIR.value, Flag.NATURAL.value, Flag.FLUID.value
 _FALLS, _SOLID = Flag.FALLS.value, Flag.SOLID.value
-_PERMITTED, _OUTSIDE, _FENCED, _MELTS, _UNSTABLE, _BUILT, _NO_SITE = (reason.value for reason in Reason)
+_PERMITTED, _OUTSIDE, _FENCED, _MELTS, _UNSTABLE, _OLD, _BUILT, _NO_SITE = (reason.value for reason in Reason)
 _SIDES = list(DIRECTIONS)
 
 
@@ -66,7 +68,11 @@ class Sites:
             near_fence = fences.too_near_fence(terrain, self.fenced)
         heights = (area.heights(volume.padded, clip) - np.int32(volume.origin[1])).reshape(2, -1)
         sides = np.array([_SIDES.index(side) for side in rules.sides], np.int64)
-        self.test = sides, rules.on_builds, near_fence, near_ice, heights
+        too_old = np.zeros(volume.states.shape[1:], np.bool_)
+        for chunk, facts in volume.chunks.items():
+            if facts.numeric_ids and rules.block != "torch":
+                too_old[volume.window(Box.of_chunks(*chunk))[1:]] = True
+        self.test = sides, rules.on_builds, near_fence, near_ice, heights, too_old.reshape(-1)
 
     def lights(self, cells: Cells) -> list[Light]:
         """Return the light that goes on each site."""
@@ -86,7 +92,13 @@ class Sites:
         terrain, volume = self.terrain, self.terrain.volume
         cells = volume.cells([light.position for light in lights])
         sides = np.array([_SIDES.index(light.side) for light in lights], np.int64)
-        same = np.array([name_of(volume[light.support_position]) == light.support for light in lights], np.bool_)
+        same = np.array(
+            [
+                (volume[one.position], name_of(volume[one.support_position])) == (one.replaces, one.support)
+                for one in lights
+            ],
+            np.bool_,
+        )
         return same & _fit(terrain.states, terrain.flags, terrain.steps, self.test, cells, sides)
 
 
@@ -101,7 +113,7 @@ def _support(states: States, flags: Table, steps: Cells, cell: int, side: int, o
 @kernel
 def judge(states: States, flags: Table, steps: Cells, test: Any, cell: int) -> int:
     """Return the verdict on one cell, as the value of a Reason."""
-    sides, on_builds, near_fence, near_ice, heights = test
+    sides, on_builds, near_fence, near_ice, heights, too_old = test
     if not flags[states[cell]] & _AIR:
         return _NO_SITE
     verdict = _NO_SITE
@@ -109,6 +121,9 @@ def judge(states: States, flags: Table, steps: Cells, test: Any, cell: int) -> i
         verdict = min(verdict, _support(states, flags, steps, cell, side, on_builds))
     if verdict != _PERMITTED:
         return verdict
+    y, column = divmod(cell, steps[3])
+    if too_old[column]:
+        return _OLD
     # Placing a block updates its neighbours, which can start still water and drop hanging gravel.
     for direction in range(6):
         there = cell + steps[direction]
@@ -123,7 +138,6 @@ def judge(states: States, flags: Table, steps: Cells, test: Any, cell: int) -> i
         return _MELTS
     if near_fence[cell]:
         return _FENCED
-    y, column = divmod(cell, steps[3])
     return _PERMITTED if heights[0, column] <= y <= heights[1, column] else _OUTSIDE
 
 

@@ -46,6 +46,7 @@ class Chunk:
     """For a section, 4 x 4 x 4 flags, or what broadcasts to them."""
     light: dict[int, NDArray[np.uint8]] = field(default_factory=dict)
     light_is_final: bool = False
+    numeric_ids: bool = False
 
 
 class Save(ABC):
@@ -139,7 +140,9 @@ def _assemble(chunks: list[Chunk], asked: Box) -> Volume:
     if any(chunk.safe_biomes for chunk in chunks):
         volume.safe_biomes = np.zeros([(side - 2) // 4 for side in volume.states.shape], np.bool_)
     for chunk in chunks:
-        volume.chunks[chunk.position] = ChunkFacts(chunk.levels, chunk.inhabited, chunk.light_is_final)
+        volume.chunks[chunk.position] = ChunkFacts(
+            chunk.levels, chunk.inhabited, chunk.light_is_final, chunk.numeric_ids
+        )
         x, z = chunk.position[0] - min(xs), chunk.position[1] - min(zs)
         for y in range(chunk.levels.start, top + 1):
             section = chunk.sections.get(y) or Section([AIR if y in chunk.levels else VOID], None)

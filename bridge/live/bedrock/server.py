@@ -204,7 +204,7 @@ class BedrockServer(Server):
             return False
         self._session.run(_COMMANDS.remove(light))
         if self.holds(dimension, light):
-            raise Refused(f"the game did not remove the light at {at(light.position)}. Are cheats still on")
+            raise Refused(f"the game did not remove the light at {at(light.position)}. Check that cheats are on")
         return True
 
 

@@ -44,7 +44,7 @@ class RconBlocks(Blocks):
             if reply in ("Test passed", "Test failed", _NOT_LOADED) or reply.startswith("That position is out of"):
                 return None if reply == _NOT_LOADED else reply == "Test passed"
         raise OutOfReach(
-            f"the server answers a test for {block} with {reply[:80]!r}. Does it have that block and dimension"
+            f"the server answers a test for {block} with {reply[:80]!r}. It may lack that block or dimension"
         )
 
     def _has(self, dimension: str, position: Position, block: str) -> bool:

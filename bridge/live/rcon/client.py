@@ -44,7 +44,7 @@ class Rcon:
 
     def __init__(self, host: str, port: int, password: str, timeout: float) -> None:
         self.address = f"{host}:{port}"
-        self._where, self._password, self._timeout = (host, port), password, timeout
+        self._where, self.password, self._timeout = (host, port), password, timeout
         self._socket: socket.socket | None = None
         self._lock = threading.RLock()
         self._id, self._deadline = 0, 0.0
@@ -59,7 +59,7 @@ class Rcon:
                     f"cannot reach RCON at {self.address}: {error}. Is the server running, with enable-rcon=true?"
                 ) from None
             self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            self._exchange(LOGIN, self._password, self._timeout)
+            self._exchange(LOGIN, self.password, self._timeout)
 
     def close(self) -> None:
         with self._lock:

@@ -8,6 +8,7 @@ import re
 import textwrap
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from world_io.geometry import EVERYWHERE, Box, Position
 from world_io.lighting.sites import CONTEXT
 from world_io.rules import END, NETHER, OVERWORLD, Rules
 from world_io.saves.base import Save
+from world_io.saves.locate import read_properties
 from world_io.volume import Volume
 
 _TRIGGER_SECONDS = 1.0
@@ -67,6 +69,12 @@ class RconServer(RconBlocks, Server):
 
     def connect(self) -> None:
         self._flushed = -math.inf
+        if self._files and not self._settings.secret("rcon_password"):
+            # Some containers make up a new password at each start.
+            with suppress(WorldError):
+                self._rcon.password = (
+                    read_properties(self._files.properties_path).get("rcon.password") or self._rcon.password
+                )
         super().connect()
 
     def close(self) -> None:
@@ -178,7 +186,7 @@ class RconServer(RconBlocks, Server):
             if "Saved the game" in reply:
                 self._flushed, self._since_flush = started, {}
                 return
-        raise Refused("the server could not save, so I cannot see the cave. Is its disk full")
+        raise Refused("the server could not save, so I cannot see the cave. Check its disk space")
 
     def read(self, cave: Cave) -> Volume:
         self._flush(cave.asked_at)

@@ -98,7 +98,8 @@ class Game:
         return "Saving the game (this may take a moment!)Saved the game"
 
     def _tellraw(self, name, text):
-        assert (component := json.loads(text)).keys() == {"text"}
+        component = json.loads(text)
+        assert component.keys() == {"text"}
         self.told.append((name, component["text"]))
         return "" if name in self.players else "No player was found"
 
@@ -106,7 +107,8 @@ class Game:
         chunk = int(x) >> 4, int(z) >> 4
         if verb != "query":
             (self.forced.add if verb == "add" else self.forced.discard)(chunk)
-        return f"Chunk at {list(chunk)} in minecraft:overworld is {'' if chunk in self.forced else 'not '}marked for force loading"
+        verdict = "is" if chunk in self.forced else "is not"
+        return f"Chunk at {list(chunk)} in minecraft:overworld {verdict} marked for force loading"
 
     def _score(self, verb, name):
         if verb == "enable":
@@ -127,6 +129,7 @@ class StandIn:
 
     def __init__(self, folder, paper=False):
         self.folder, self.paper, self.game = folder, paper, Game(folder / "world")
+        self.password = PASSWORD
         self.before = self.after = lambda command: None
         self.commands, self.busy_seconds, self.port = [], 0.0, 0
         self._lock, self._sockets = threading.Lock(), []
@@ -163,7 +166,7 @@ class StandIn:
             while len(data := client.recv(1460)) >= 14 and struct.unpack_from("<i", data)[0] == len(data) - 4:
                 (number, kind), text = struct.unpack_from("<ii", data, 4), data[12:-2].decode()
                 if kind == 3:
-                    is_admin = text == PASSWORD
+                    is_admin = text == self.password
                 if kind == 3 or not is_admin:
                     client.sendall(struct.pack("<iii", 10, number if is_admin else -1, 2) + b"\0\0")
                     continue

@@ -18,7 +18,10 @@ from world_io import Box
 
 PYCRAFT = Path("/usr/share/games/minetest/mods/pycraft")
 # The real client has no keyboard here, so it types whatever follows "type: " in the chat.
-TYPIST = 'minetest.register_on_receiving_chat_message(function(line) local text = line:match("^type: (.*)") if text then minetest.send_chat_message(text) end end)'
+TYPIST = """minetest.register_on_receiving_chat_message(function(line)
+    local text = line:match("^type: (.*)")
+    if text then minetest.send_chat_message(text) end
+end)"""
 
 
 @pytest.fixture
@@ -38,7 +41,8 @@ def minetest(tmp_path):
         mod / "settings.conf": "python = python\nrestrict_to_local_connections = true\nsupport_websockets = false",
         tmp_path / "world/world.mt": "gameid = minetest\nbackend = sqlite3",
         tmp_path / "server.conf": "bind_address = 127.0.0.1\nipv6_server = false\nsecure.trusted_mods = pycraft\n"
-        "mg_name = singlenode\ndedicated_server_step = 0.02\ncsm_restriction_flags = 0\nmovement_gravity = 0\nstatic_spawnpoint = 0,1,0",
+        "mg_name = singlenode\ndedicated_server_step = 0.02\ncsm_restriction_flags = 0\n"
+        "movement_gravity = 0\nstatic_spawnpoint = 0,1,0",
         tmp_path
         / "client.conf": "video_driver = null\nenable_sound = false\nenable_shaders = false\nenable_minimap = false\n"
         "enable_client_modding = true\nupdate_last_checked = disabled\nupdate_information_url =\n"

@@ -258,6 +258,8 @@ def test_a_run_that_is_cut_off_is_journalled_exactly(stand_in, moment, restart):
     def restart_server():
         stand_in.stop()
         stand_in.log.unlink()
+        stand_in.password, properties = "new", stand_in.folder / "server.properties"
+        properties.write_text(properties.read_text().replace(PASSWORD, "new"))
         threading.Timer(0.7, stand_in.start).start()
 
     setattr(stand_in, moment, hang_up_at("setblock", 4, restart_server if restart else lambda: None))

@@ -79,7 +79,7 @@ class JavaChunk:
         else:
             levels = range(min([0, *sections]), max([15, *sections]) + 1)
         chunk = Chunk(position, levels, sections, self._fields.integer("InhabitedTime"), self._safe_biomes(levels))
-        chunk.light_is_final = self._light_is_final
+        chunk.light_is_final, chunk.numeric_ids = self._light_is_final, isinstance(self._format, Numeric)
         for y, fields in self._sections.items():
             if light and "BlockLight" in fields and len(packed := fields["BlockLight"].array(nbt.BYTE_ARRAY)):
                 chunk.light[y] = packing.unpack_nibbles(packed)
