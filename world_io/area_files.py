@@ -12,7 +12,6 @@ from world_io.geometry import WORLD_EDGE, Area, Box
 from world_io.text import Row, number, read_rows
 
 _MAX_SELECTED_CHUNKS = 20_000_000
-_CORNERS = ["x1", "y1", "z1", "x2", "y2", "z2"]
 
 
 def _coordinates(row: Row, path: Path) -> list[int]:
@@ -52,19 +51,30 @@ def boxes_from(values: Iterable[str]) -> tuple[Box, ...]:
 
 
 def read_boxes(path: Path) -> tuple[Box, ...]:
-    """Read one box a line: x1 y1 z1 x2 y2 z2, or in the order of a header with those names."""
+    """Read one box a line: x1 y1 z1 x2 y2 z2, or from the columns that a header names."""
     titles, rows = read_rows(path)
-    header = [cell.lower() for cell in titles[-1].cells if cell] if titles else []
-    order = [header.index(name) for name in _CORNERS] if sorted(header) == sorted(_CORNERS) else range(6)
     if not rows:
         raise WorldError(f"{path} has no boxes. Give one a line: x1 y1 z1 x2 y2 z2")
+    header = titles[-1].cells if titles else []
+    header = header[next((i for i, cell in enumerate(header) if cell), 0) :]
+    named = _named_columns(header)
+    order, width = (named, len(header)) if named else (list(range(6)), 6)
     boxes = []
-    for row in rows:
-        if len(row.cells) != 6:
-            raise WorldError(f"{path}, line {row.line}: a box has 6 numbers (x1 y1 z1 x2 y2 z2), not {len(row.cells)}")
-        values = _coordinates(row, path)
-        boxes.append(Box.between(*(values[i] for i in order)))
+    for line, cells in rows:
+        if not max(order) < len(cells) <= width:
+            raise WorldError(
+                f"{path}, line {line}: a box has 6 numbers (x1 y1 z1 x2 y2 z2), not {len(cells)} cells. "
+                "Other columns need a header that names them all"
+            )
+        boxes.append(Box.between(*_coordinates(Row(line, [cells[i] for i in order]), path)))
     return tuple(boxes)
+
+
+def _named_columns(header: list[str]) -> list[int] | None:
+    """Return where x1 y1 z1 x2 y2 z2 are, if a header has two names for each axis, such as `minX` and `maxX`."""
+    axes = [re.sub(r"min|max|from|to|start|end|[\W\d_]", "", cell.lower()) for cell in header]
+    pairs = [[i for i, axis in enumerate(axes) if axis == wanted] for wanted in "xyz"]
+    return [pair[corner] for corner in (0, 1) for pair in pairs] if all(len(pair) == 2 for pair in pairs) else None
 
 
 def read_selection(path: Path) -> Area:

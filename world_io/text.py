@@ -86,11 +86,16 @@ def read_rows(path: Path) -> tuple[list[Row], list[Row]]:
             rows.append(Row(number, cells))
     # A row with any number in it is data, so that a slip in the first row is not taken for a title.
     first = next((i for i, row in enumerate(rows) if any(map(_looks_numeric, row.cells))), len(rows))
-    while first < len(rows) - 1 and not delimiter and not _looks_numeric(rows[first].cells[0]):
+    while first < len(rows) - 1 and not delimiter and _is_sentence(rows[first].cells):
         first += 1
     titles, rows = rows[:first], rows[first:]
     margin = min((next(i for i, cell in enumerate(row.cells) if cell) for row in rows), default=0)
     return titles, [Row(row.line, row.cells[margin:]) for row in rows]
+
+
+def _is_sentence(words: list[str]) -> bool:
+    """Tell a title such as `Cave 3` from a row of numbers with a name in front."""
+    return not _looks_numeric(words[0]) and sum(map(_looks_numeric, words)) < 3
 
 
 def _looks_numeric(cell: str) -> bool:
@@ -102,5 +107,7 @@ def number(cell: str, path: Path, line: int) -> float:
         raise WorldError(f"{path}, line {line}: {cell!r} could be thousands or decimals. Write it without separators")
     if not _looks_numeric(cell):
         problem = f"{cell[:30]!r} is not a number" if cell else "a cell is empty"
-        raise WorldError(f"{path}, line {line}: {problem}. Correct it, and save the file as UTF-8")
+        # What a code page cannot hold, such as ∞, it saves as a question mark.
+        encoding = ", and save the file as UTF-8" if "?" in cell or not cell.isascii() else ""
+        raise WorldError(f"{path}, line {line}: {problem}. Correct it{encoding}")
     return float(cell.replace(",", ".").replace("∞", "inf"))

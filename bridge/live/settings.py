@@ -112,7 +112,7 @@ def load_settings(flags: Mapping[str, Any], environment: Mapping[str, str] = os.
 
 def _from_file(path: Path, kinds: dict[str, str]) -> dict[str, Any]:
     content = read_toml(path)
-    if (version := content.pop("version", VERSION)) != VERSION:
+    if (version := _convert(content.pop("version", VERSION), "int", f"{path}: version")) != VERSION:
         raise BadInput(f"{path} has version {version}, and this cavelight reads version {VERSION}. Upgrade it")
     values = {}
     for key, value in content.items():

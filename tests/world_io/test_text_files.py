@@ -77,6 +77,16 @@ def test_area_files_with_headers_and_mistakes(tmp_path):
             reader(path)
 
 
+def test_named_boxes_are_read_or_refused_but_never_dropped(tmp_path):
+    (path := tmp_path / "a.csv").write_text("Name;minX;maxX;minY;maxY;minZ;maxZ;Note\nfarm;1;2;3;4;5;6\n")
+    assert read_boxes(path) == (Box(1, 3, 5, 2, 4, 6),)
+    path.write_text("Farms of season 3\n1 2 3 4 5 6\n")
+    assert read_boxes(path) == (Box(1, 2, 3, 4, 5, 6),)
+    path.write_text("farm 7 8 9 10 11 12\n1 2 3 4 5 6\n")
+    with pytest.raises(WorldError, match=r"line 1.*header"):
+        read_boxes(path)
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -140,7 +140,7 @@ def traits_of(state: str, mods: tuple[ModBlock, ...] = ()) -> Traits:
 def read_mod_blocks(path: Path) -> tuple[ModBlock, ...]:
     content = read_toml(path)
     blocks = content.get("blocks")
-    if content.get("version", 1) != 1:
+    if content.get("version", 1) not in (1, "1"):
         raise WorldError(f"{path} has version {content['version']}, and this cavelight reads version 1. Upgrade it")
     if not isinstance(blocks, dict) or not all(_is_rule(rule) for rule in blocks.values()):
         raise WorldError(
