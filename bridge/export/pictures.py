@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from bridge.errors import BadInput
 from bridge.planning.survey import FloorMap
 from bridge.plans.plan import Plan
+from bridge.wording import counted, lights
 from bridge.writing.files import replacing
 from world_io.heightmaps.heightmap import Heightmap
 from world_io.volume import Cells
@@ -42,7 +43,7 @@ def draw_world(plan: Plan, maps: Sequence[FloorMap], path: Path) -> None:
     summary, enough = plan.summary, plan.rules.min_light
     panels = {f"{'Before: ' if summary.torches else ''}{summary.dark_before:,} dark floors": "before"}
     if summary.torches:
-        panels[f"After {summary.torches:,} {plan.rules.lamp.plural}: {summary.dark_after:,} dark"] = "after"
+        panels[f"After {lights(summary.torches, plan.rules)}: {summary.dark_after:,} dark"] = "after"
     figure = Figure((6 * len(panels) + 0.8, 1.2 + 5.3 * np.clip(height / width, 0.4, 1.6)), layout="constrained")
     for axes, (title, when) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
         darkest = np.full((height, width), 16, np.uint8)
@@ -78,7 +79,7 @@ def show_light(axes: Any, heightmap: Heightmap, torches: Cells, torch_light: int
     image = axes.imshow(grid, colormaps["magma"].with_extremes(bad="white"), vmin=0, vmax=torch_light)
     axes.scatter(x[dark], z[dark], dot * 0.6, "white", marker="x", linewidths=0.8)
     axes.scatter(x[torches], z[torches], dot, "#18c5ff", edgecolors="black", linewidths=0.6)
-    axes.set(title=f"{len(torches):,} torches, {dark.sum():,} dark", xticks=[], yticks=[])
+    axes.set(title=f"{counted(len(torches), 'torch', 'torches')}, {dark.sum():,} dark", xticks=[], yticks=[])
     return image
 
 

@@ -6,6 +6,7 @@ import dataclasses
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from world_io.geometry import Area, Box, Position
 from world_io.lighting.coverage import Coverage, coverage
 from world_io.lighting.floors import floors
 from world_io.lighting.light import Terrain
-from world_io.lighting.sites import CONTEXT, Sites
+from world_io.lighting.sites import CONTEXT, Candidates, Sites
 from world_io.rules import Rules
 from world_io.saves.base import Save
 from world_io.volume import Cells
@@ -59,6 +60,15 @@ class TileResult:
     seconds: dict[str, float] = field(default_factory=dict)
 
 
+class _Problem(NamedTuple):
+    cover: Cover
+    candidates: Candidates
+    start: Cells | None
+    order: ScanOrder | None
+    counted: Flags | None
+    """The rows that the tile's bound is for."""
+
+
 def as_cover(matrix: Coverage) -> Cover:
     return Cover.from_rows(matrix.row_start, matrix.columns, len(matrix.sites))
 
@@ -82,13 +92,27 @@ def _survey(job: TileJob, watch: Stopwatch) -> tuple[Sites, Cells, Box]:
 
 
 def solve_tile(job: TileJob) -> TileResult:
-    watch = Stopwatch()
+    watch, options = Stopwatch(), job.options
+    result = TileResult(seconds=watch.seconds)
+    if problem := _pose(job, watch, result):
+        if job.deadline is not None:
+            options = dataclasses.replace(options, time_limit=max(0.0, job.deadline - time.time()))
+        cover, candidates, start, order, counted = problem
+        solution = solve(cover, options, start=start, scan_order=order, bound_rows=counted, progress=job.progress)
+        result.added = candidates.lights(solution.columns)
+        result.lower_bound, result.method = solution.lower_bound, solution.method
+        watch.lap("solve")
+    return result
+
+
+def _pose(job: TileJob, watch: Stopwatch, result: TileResult) -> _Problem | None:
+    """Return the tile's problem, and note the freed lights and the baseline. Returning frees the terrain."""
     sites, dark, clip = _survey(job, watch)
     terrain, options, enough = sites.terrain, job.options, job.rules.min_light
     places = terrain.volume.positions(dark)
     own = job.core.holds(places)
     if not own.any():
-        return TileResult(seconds=watch.seconds)
+        return None
     theirs = np.any([box.holds(places) for box in job.solved] or [np.zeros_like(own)], axis=0)
     seam = job.core.grown(_SEAM).overlap(clip) if options.budget is None and options.method != "scan" else None
     freed = [light for light in job.lights if seam and seam.has(light.position)]
@@ -99,7 +123,7 @@ def solve_tile(job: TileJob) -> TileResult:
     cover, own = as_cover(matrix), own[open_rows]
     watch.lap("matrix")
 
-    result = TileResult(removed=[light.position for light in freed], seconds=watch.seconds)
+    result.removed = [light.position for light in freed]
     start = counted = None
     if not job.first_pass:
         start = np.flatnonzero(np.isin(matrix.sites, terrain.volume.cells(result.removed)))
@@ -111,14 +135,8 @@ def solve_tile(job: TileJob) -> TileResult:
             shared = terrain.flood(dark[theirs], job.rules.reach + 1, generous=True)[matrix.sites] > 0
             counted = own & (cover.times_covered(shared) == 0)
         watch.lap("baseline")
-    if job.deadline is not None:
-        options = dataclasses.replace(options, time_limit=max(0.0, job.deadline - time.time()))
     order = scan_order(sites, matrix) if options.method == "scan" else None
-    solution = solve(cover, options, start=start, scan_order=order, bound_rows=counted, progress=job.progress)
-    result.added = sites.lights(matrix.sites[solution.columns])
-    result.lower_bound, result.method = solution.lower_bound, solution.method
-    watch.lap("solve")
-    return result
+    return _Problem(cover, sites.candidates(matrix.sites), start, order, counted)
 
 
 def scan_order(sites: Sites, matrix: Coverage, rows: Flags | None = None) -> ScanOrder:

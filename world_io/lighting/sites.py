@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +55,20 @@ _PERMITTED, _OUTSIDE, _FENCED, _MELTS, _UNSTABLE, _OLD, _BUILT, _NO_SITE = (reas
 _SIDES = list(DIRECTIONS)
 
 
+class Candidates(NamedTuple):
+    """What it takes to name the light on each of some sites, once their terrain has been let go."""
+
+    table: NDArray[np.int32]
+    palette: list[str]
+    states: dict[str, str]
+
+    def lights(self, chosen: Cells) -> list[Light]:
+        return [
+            Light(x, y, z, self.states[_SIDES[side]], _SIDES[side], name_of(self.palette[support]), self.palette[air])
+            for x, y, z, side, support, air in self.table[chosen].tolist()
+        ]
+
+
 class Sites:
     """The test for sites in one terrain. Cells are judged only when asked about."""
 
@@ -76,16 +90,13 @@ class Sites:
 
     def lights(self, cells: Cells) -> list[Light]:
         """Return the light that goes on each site."""
+        return self.candidates(cells).lights(np.arange(len(cells)))
+
+    def candidates(self, cells: Cells) -> Candidates:
         terrain, volume = self.terrain, self.terrain.volume
         sides = _best_sides(terrain.states, terrain.flags, terrain.steps, self.test, cells)
-        supports, airs = terrain.states[cells + terrain.steps[sides]], terrain.states[cells]
-        states, palette = terrain.rules.lamp.states, volume.palette
-        return [
-            Light(x, y, z, states[_SIDES[side]], _SIDES[side], name_of(palette[support]), palette[air])
-            for (x, y, z), side, support, air in zip(
-                volume.positions(cells).tolist(), sides, supports, airs, strict=True
-            )
-        ]
+        columns = *volume.positions(cells).T, sides, terrain.states[cells + terrain.steps[sides]], terrain.states[cells]
+        return Candidates(np.stack(columns, axis=1, dtype=np.int32), volume.palette, terrain.rules.lamp.states)
 
     def still_fit(self, lights: Sequence[Light]) -> NDArray[np.bool_]:
         """Flag the planned lights whose sites are still permitted, on the very block that the plan names."""
