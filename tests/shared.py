@@ -22,7 +22,7 @@ def needs(module):
     try:
         return importlib.import_module(module)
     except ImportError:
-        return missing(f"needs {module}, which an extra installs")
+        return missing(f"needs the module {module}, which an extra installs or this system lacks")
 
 
 def program(name):

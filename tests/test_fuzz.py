@@ -6,7 +6,6 @@ import multiprocessing
 import os
 import random
 import re
-import resource
 import signal
 from contextlib import suppress
 from pathlib import Path
@@ -22,7 +21,7 @@ from bridge.wording import facts
 from solver import Options
 from tests import anvil
 from tests.builders import rock, saved
-from tests.shared import file_bytes, shared
+from tests.shared import file_bytes, needs, shared
 from world_io import Area, Box, open_save
 from world_io.saves.edits import Edit
 from world_io.saves.java.edit import encode
@@ -55,6 +54,7 @@ def mutate(data, dice, spots=()):
 
 def fuzz(case):
     """Run the cases in a child, which a hang or a hunger for memory kills."""
+    resource = needs("resource")
 
     def main():
         used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()

@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import subprocess
 import sys
 
@@ -38,7 +37,7 @@ def test_the_demo(tmp_path, cli):
 
 @pytest.mark.parametrize("answer", ["y", "n"])
 def test_on_a_terminal_it_draws_progress_and_asks(world, answer):
-    ours, theirs = pty.openpty()
+    ours, theirs = needs("pty").openpty()
     process = subprocess.Popen(
         [sys.executable, "-m", "bridge", "light", world],
         stdin=theirs,

@@ -4,7 +4,6 @@ import errno
 import itertools
 import multiprocessing
 import os
-import resource
 import shutil
 import signal
 import sqlite3
@@ -110,6 +109,7 @@ def test_a_write_that_the_system_refuses(corner, cli):
     before, room = regions(corner), max(path.stat().st_size for path in (corner / "region").iterdir()) - 1
     cli("light", corner, "--budget", 1, "--yes")
     cli("undo", corner)
+    resource = needs("resource")
     assert in_child(lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (room, room)), "light", corner, "--yes") == 3
     assert regions(corner).keys() == before.keys()
     cli("light", corner, "--yes")
