@@ -47,6 +47,16 @@ class _Trial(NamedTuple):
     dissect: bool
 
 
+class _RandomBits(dimod.RandomSampler):
+    """The control: one seeded sample that knows nothing of the model."""
+
+    def __init__(self) -> None:
+        self.parameters, self.properties = {"seed": list[str]()}, dict[str, Any]()
+
+    def sample(self, bqm: dimod.BinaryQuadraticModel, seed: int) -> dimod.SampleSet:
+        return super().sample(bqm, num_reads=1, seed=seed)
+
+
 def paper_sized_maps() -> dict[str, Heightmap]:
     return {f"perlin-{tiles}": perlin_heightmap(*sides, seed=tiles, tiles=tiles) for tiles, sides in _SIZES.items()}
 
@@ -90,9 +100,7 @@ def _run_trial(trial: _Trial) -> dict[str, Any]:
             "+ reductions": len(forced) + (repaired(rest, admm(rest, Settings())) if rest.n_rows else 0),
             "Reductions, greedy": len(forced) + int(greedy(rest).sum()),
             "Windows, no reductions": len(solve(cover, plain).columns),
-            "The same, random bits": len(
-                solve(cover, dataclasses.replace(plain, sampler=dimod.RandomSampler())).columns
-            ),
+            "The same, random bits": len(solve(cover, dataclasses.replace(plain, sampler=_RandomBits())).columns),
             "Default": len(solve(cover, dataclasses.replace(plain, presolve=True)).columns),
         }
     return result
