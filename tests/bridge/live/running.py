@@ -36,7 +36,10 @@ class Bridge:
 
     def reply(self, *beginnings):
         """Wait for a reply that begins in one of some ways, and forget it."""
-        found = wait_for(lambda: [one for one in self.replies if one[1].startswith(beginnings)])[0]
+        try:
+            found = wait_for(lambda: [one for one in self.replies if one[1].startswith(beginnings)])[0]
+        except AssertionError:
+            raise AssertionError(f"none of {self.replies} begins with {beginnings}") from None
         self.replies.remove(found)
         return found[1]
 

@@ -22,6 +22,12 @@ TYPIST = """minetest.register_on_receiving_chat_message(function(line)
     local text = line:match("^type: (.*)")
     if text then minetest.send_chat_message(text) end
 end)"""
+# Terrain that is generated after our cave would overwrite it, so all that is near comes first.
+GENERATOR = """minetest.after(0, function()
+    minetest.emerge_area({x=-48, y=-48, z=-48}, {x=48, y=80, z=48}, function(_, _, remaining)
+        if remaining == 0 then minetest.log("action", "terrain is ready") end
+    end)
+end)"""
 
 
 @pytest.fixture
@@ -47,6 +53,8 @@ def minetest(tmp_path):
         / "client.conf": "video_driver = null\nenable_sound = false\nenable_shaders = false\nenable_minimap = false\n"
         "enable_client_modding = true\nupdate_last_checked = disabled\nupdate_information_url =\n"
         "enable_remote_media_server = false\nfps_max = 10\nfps_max_unfocused = 10\nviewing_range = 20",
+        mod.parent / "generator/init.lua": GENERATOR,
+        mod.parent / "generator/mod.conf": "name = generator",
         typist / "init.lua": TYPIST,
         typist / "mod.conf": "name = typist",
         typist.parent / "mods.conf": "load_mod_typist = true",
@@ -64,7 +72,7 @@ def minetest(tmp_path):
             stack.callback(stack.enter_context(subprocess.Popen(line, env=environment, stdout=log, stderr=log)).kill)
 
         start("server", "--server", "--world", tmp_path / "world")
-        wait_for(lambda: "listening on" in (tmp_path / "server.log").read_text(), 30)
+        wait_for(lambda: "terrain is ready" in (tmp_path / "server.log").read_text(), 60)
         start("client", "--address", "127.0.0.1", "--name", "Alex", "--password", "test", "--go")
         wait_for(lambda: "joins game" in (tmp_path / "server.log").read_text(), 60)
         yield api_port
@@ -72,7 +80,6 @@ def minetest(tmp_path):
 
 def test_a_player_chats_torches_appear_and_undo_removes_them(minetest):
     game, whole = Minecraft.create("127.0.0.1", minetest), (-20, -3, -8, 20, 8, 8)
-    # Terrain that is generated after our cave would overwrite it.
     wait_for(lambda: (game.setBlocks(*whole, 1), set(game.getBlocks(*whole)) == {1})[1])
     game.setBlocks(-17, 0, -5, 17, 3, 5, 0)
     before = list(game.getBlocks(*whole))
