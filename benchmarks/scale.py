@@ -11,8 +11,8 @@ import psutil
 
 from benchmarks.measure import cavelight, command, target
 from bridge.planning.planner import Planner
-from bridge.planning.workers import Workers
 from bridge.progress import Reporter
+from bridge.workers import Workers
 from solver import Options
 from tests import anvil
 from tests.shared import shared

@@ -12,10 +12,10 @@ from bridge.errors import BadInput, Refused
 from bridge.planning.planner import Planner
 from bridge.planning.survey import survey
 from bridge.planning.tiles import Grid
-from bridge.planning.workers import Workers
 from bridge.plans.plan import Plan, Summary
 from bridge.plans.table import LightTable
 from bridge.progress import Reporter
+from bridge.workers import Workers
 from bridge.writing.journal import find_run, journal_in, live_journal
 from bridge.writing.writer import Outcome, writing
 from solver.model import Options

@@ -15,7 +15,7 @@ from scipy import stats
 from bridge.errors import BadInput
 from bridge.export.pictures import save_figure, show_elevation, show_light
 from bridge.planning.tiles import Grid
-from bridge.planning.workers import Workers
+from bridge.workers import Workers
 from solver.api import solve
 from solver.classical.greedy import greedy, repair
 from solver.classical.reduce import reduce

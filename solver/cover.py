@@ -6,18 +6,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from solver.errors import SolverError
+from solver.kernels import kernel
 
 # Unsigned indices spare the kernels numba's test for negative ones.
 Index = NDArray[np.uint32]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Floats = NDArray[np.float64]
-
-kernel = njit(cache=True, nogil=True)
 
 
 class Cover:

@@ -21,7 +21,7 @@ def _isolated(tmp_path_factory, monkeypatch):
     (state / "dwave.conf").write_text("[defaults]\nendpoint = http://127.0.0.1:9/\n")
     monkeypatch.setenv("CAVELIGHT_STATE_DIR", str(state))
     monkeypatch.setenv("DWAVE_CONFIG_FILE", str(state / "dwave.conf"))
-    monkeypatch.setattr("bridge.planning.workers.usable_cores", lambda: 1)
+    monkeypatch.setattr("bridge.workers.usable_cores", lambda: 1)
 
 
 class Result(NamedTuple):

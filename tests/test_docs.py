@@ -22,7 +22,7 @@ import world_io
 from bridge.cli import run
 from bridge.cli.parser import build, parse
 from bridge.live import chat
-from bridge.live.settings import Settings
+from bridge.settings import Settings
 from tests.bridge.live.java_stand_in import StandIn
 from tests.shared import PROJECT
 from world_io.blocks.lamps import Light

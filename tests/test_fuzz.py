@@ -14,10 +14,10 @@ import pytest
 
 import bridge
 from bridge.live import chat
+from bridge.live.interface import ConnectionLost
 from bridge.live.rcon.chat_log import PLAYER, chat_in
 from bridge.live.rcon.client import Packet
-from bridge.live.server import ConnectionLost
-from bridge.wording import facts
+from bridge.plans.summary_text import facts
 from solver import Options
 from tests import anvil
 from tests.builders import rock, saved

@@ -12,7 +12,7 @@ from typing import Any
 
 from bridge.cli.console import Console
 from bridge.errors import BadInput
-from bridge.planning.workers import Workers
+from bridge.workers import Workers
 from solver.model import Options
 from world_io import versions
 from world_io.area_files import coordinates, read_selection

@@ -8,19 +8,19 @@ from argparse import Namespace
 from contextlib import closing
 from pathlib import Path
 
-from bridge import wording
 from bridge.api import fit_to
 from bridge.cli.console import Console
 from bridge.errors import BadInput
+from bridge.live.adapters import make_server
+from bridge.live.interface import ConnectionLost, Server
 from bridge.live.placing import Placer
-from bridge.live.server import ConnectionLost, Server
-from bridge.live.servers import make_server
 from bridge.live.service import Service, journal_path
-from bridge.live.settings import Settings, load_settings, rule_overrides
 from bridge.planning.survey import survey
-from bridge.planning.workers import Workers
+from bridge.plans import summary_text
 from bridge.plans.plan import Plan
 from bridge.plans.table import MAYBE_THERE, LightTable, State
+from bridge.settings import Settings, load_settings, rule_overrides
+from bridge.workers import Workers
 from bridge.writing.journal import Journal, find_run, journal_in
 from bridge.writing.writer import Outcome
 from world_io.rules import OVERWORLD, Rules
@@ -99,12 +99,11 @@ def apply(plan: Plan, arguments: Namespace, console: Console) -> None:
         if plan.summary.skipped and not save:
             # Without the server's files, what the skipped lights leave dark cannot be measured.
             fields = fields | {"dark_after": None, "dark_reasons": {}}
-            console.warn(
-                f"{wording.counted(plan.summary.skipped, 'site')} had changed, so floors may be left dark. Plan again"
-            )
+            changed = summary_text.counted(plan.summary.skipped, "site")
+            console.warn(f"{changed} had changed, so floors may be left dark. Plan again")
         else:
-            console.table(wording.facts(plan))
-    count = wording.lights(plan.summary.torches, plan.rules)
+            console.table(summary_text.facts(plan))
+    count = summary_text.lights(plan.summary.torches, plan.rules)
     console.say(
         f"Placed {count} as run {run.id}. `cavelight undo` with the same server flags takes it back."
         if run

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from bridge import wording
 from bridge.cli import inputs
 from bridge.cli.console import Console
 from bridge.errors import BadInput
 from bridge.planning.piece import plan_heightmap
-from bridge.planning.workers import Workers
+from bridge.plans import summary_text
 from bridge.plans.file import write_plan
+from bridge.workers import Workers
 from solver.api import solve as solve_matrix
 from solver.api import solve_distances
 from solver.files import load_matrix
@@ -44,10 +44,10 @@ def heightmap(arguments: Namespace, console: Console) -> None:
         raise BadInput("give either WORLD --around X Y Z, or --perlin WxH")
     write_heightmap(made, path)
     rows, columns = made.heights.shape
-    console.say(f"Wrote {path}: {columns} x {rows}, with {wording.counted(len(made.tiles), 'floor tile')}.")
+    console.say(f"Wrote {path}: {columns} x {rows}, with {summary_text.counted(len(made.tiles), 'floor tile')}.")
     if made.origin:
         console.say("Its top left tile at elevation 0 is {} {} {} in the world.".format(*made.origin.position))
-        console.say(f"{wording.counted(left_out, 'stacked floor')} had to be left out: a column holds only one.")
+        console.say(f"{summary_text.counted(left_out, 'stacked floor')} had to be left out: a column holds only one.")
     origin = made.origin and made.origin.position
     console.result(file=str(path), width=columns, height=rows, tiles=len(made.tiles), origin=origin, left_out=left_out)
 
@@ -92,7 +92,7 @@ def solve(arguments: Namespace, console: Console) -> None:
             console.say(
                 f"Verified in 3D: {plan.summary.skipped:,} sites were not permitted, {added:,} torches were added."
             )
-            console.table(wording.facts(plan))
+            console.table(summary_text.facts(plan))
             fields["plan"] = vars(plan.summary)
         else:
             np.savetxt(path, solution.columns, fmt="%d")

@@ -8,13 +8,13 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from bridge import wording
 from bridge.api import fit_to, journals_of
 from bridge.cli import inputs, live
 from bridge.cli.console import Console
 from bridge.cli.worlds import show, take_back_interrupted, write
 from bridge.errors import BadInput
 from bridge.planning.survey import survey
+from bridge.plans import summary_text
 from bridge.plans.file import read_plan
 from bridge.writing import journal as journals
 from bridge.writing.writer import writing
@@ -69,7 +69,7 @@ def undo(arguments: Namespace, console: Console) -> None:
             outcome = writer.undo(*found) if found else None
     if outcome:
         gone = f" {outcome.skipped:,} had gone already." if outcome.skipped else ""
-        console.say(f"Removed {wording.counted(outcome.changed, 'light')} of run {outcome.run}.{gone}")
+        console.say(f"Removed {summary_text.counted(outcome.changed, 'light')} of run {outcome.run}.{gone}")
     else:
         console.say("There is nothing to undo.")
     run, removed, gone_already = outcome or (None, 0, 0)

@@ -9,19 +9,19 @@ from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
 
-from bridge import wording
 from bridge.api import empty_plan, fit_to
 from bridge.cli import inputs
 from bridge.cli.console import Console
 from bridge.errors import BadInput
 from bridge.export.formats import LIST_WRITERS, MAP_SUFFIXES, write_map
-from bridge.live.settings import rule_overrides
 from bridge.planning.planner import Planner
 from bridge.planning.survey import survey
-from bridge.planning.workers import Workers
+from bridge.plans import summary_text
 from bridge.plans.file import read_plan, write_plan
 from bridge.plans.plan import Plan
 from bridge.plans.table import LightTable
+from bridge.settings import rule_overrides
+from bridge.workers import Workers
 from bridge.writing.journal import journal_in
 from bridge.writing.writer import Writer, writing
 from solver.model import Options
@@ -32,7 +32,7 @@ from world_io.saves.locate import open_save
 
 def show(plan: Plan, console: Console) -> None:
     console.say(f"{plan.world_name} ({plan.world}), {plan.rules.dimension.removeprefix('minecraft:')}")
-    console.table(wording.facts(plan))
+    console.table(summary_text.facts(plan))
     if not plan.summary.floors:
         console.warn("there are no floors here. Is the area right, and has it been generated? See also --scope")
 
@@ -46,7 +46,7 @@ def take_back_interrupted(save: Save, writer: Writer, yes: bool, console: Consol
 
 def write(save: Save, writer: Writer, plan: Plan, stale: set[ChunkPosition], yes: bool, console: Console) -> str | None:
     """Confirm and write a verified plan, and return the run's id."""
-    count = wording.lights(len(plan.lights), plan.rules)
+    count = summary_text.lights(len(plan.lights), plan.rules)
     if not len(plan.lights) and not stale:
         console.say("Nothing to place.")
         return None
@@ -54,7 +54,7 @@ def write(save: Save, writer: Writer, plan: Plan, stale: set[ChunkPosition], yes
     outcome = writer.place(plan, stale)
     undo = f"To take it back: cavelight undo {shlex.quote(str(save.path))}"
     console.say(
-        f"Placed {wording.lights(outcome.changed, plan.rules)}. {undo}"
+        f"Placed {summary_text.lights(outcome.changed, plan.rules)}. {undo}"
         if outcome.run
         else "Corrected the stored light."
     )
@@ -145,7 +145,7 @@ def demo(arguments: Namespace, console: Console) -> None:
         planner = Planner(save, save.rules(), Area(), workers, console)
         sampled, made = planner.plan(Options(sampler="sa")), planner.plan(Options())
         show(made, console)
-        console.table([("QUBO", f"{wording.lights(len(sampled.lights), made.rules)} by {sampled.summary.method}")])
+        console.table([("QUBO", f"{summary_text.lights(len(sampled.lights), made.rules)} by {sampled.summary.method}")])
         write_plan(made, folder / "plan.json")
         for name in ("before-after.png", "report.html"):
             write_map(made, save, folder / name, workers, console)

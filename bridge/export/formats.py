@@ -10,11 +10,12 @@ from bridge.export.functions import write_datapack, write_functions
 from bridge.export.report import write_report
 from bridge.export.schematic import write_schematic
 from bridge.export.walk import write_csv
-from bridge.planning.survey import FloorMap, survey
-from bridge.planning.workers import Workers
+from bridge.planning.survey import survey
+from bridge.plans.floor_map import FloorMap
 from bridge.plans.plan import Plan
 from bridge.plans.table import LightTable
 from bridge.progress import Reporter
+from bridge.workers import Workers
 from world_io.saves.base import Save
 
 MAP_SUFFIXES = (".html", ".png")

@@ -9,10 +9,10 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from bridge.commands import JavaCommands, commands_for
+from bridge.atomic import replacing
 from bridge.errors import BadInput
+from bridge.plans.commands import JavaCommands, commands_for
 from bridge.plans.plan import Plan
-from bridge.writing.files import replacing
 from world_io import versions
 from world_io.blocks.lamps import Light
 

@@ -13,11 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from bridge.atomic import replacing
 from bridge.errors import BadInput
-from bridge.planning.survey import FloorMap
+from bridge.plans.floor_map import FloorMap
 from bridge.plans.plan import Plan
-from bridge.wording import counted, lights
-from bridge.writing.files import replacing
+from bridge.plans.summary_text import counted, lights
 from world_io.heightmaps.heightmap import Heightmap
 from world_io.volume import Cells
 

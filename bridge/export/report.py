@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from bridge.planning.survey import FloorMap
+from bridge.atomic import replacing
+from bridge.plans.floor_map import FloorMap
 from bridge.plans.plan import Plan
-from bridge.wording import facts, materials
-from bridge.writing.files import replacing
+from bridge.plans.summary_text import facts, materials
 from world_io.geometry import DIRECTIONS
 from world_io.lighting.sites import REASON_TEXT, Reason
 from world_io.versions import PALETTES

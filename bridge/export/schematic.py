@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from bridge.atomic import replacing
 from bridge.errors import BadInput
 from bridge.plans.plan import Plan
-from bridge.writing.files import replacing
 from world_io import versions
 from world_io.blocks.state import AIR
 from world_io.saves import nbt

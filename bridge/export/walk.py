@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from bridge.atomic import replacing
 from bridge.plans.plan import Plan
 from bridge.plans.table import LightTable
-from bridge.writing.files import replacing
 from world_io.blocks.lamps import Light
 from world_io.geometry import Box
 from world_io.volume import Cells, Positions

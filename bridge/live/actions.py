@@ -11,13 +11,13 @@ import numpy as np
 from bridge.demo import demo_volume
 from bridge.errors import BadInput
 from bridge.live.chat import Request
+from bridge.live.interface import Cave, Server
 from bridge.live.placing import Placer
-from bridge.live.server import Cave, Server
-from bridge.live.settings import Settings, rule_overrides
 from bridge.planning.piece import plan_floors
 from bridge.plans.plan import Plan
+from bridge.plans.summary_text import counted, lights
 from bridge.plans.table import State
-from bridge.wording import counted, lights
+from bridge.settings import Settings, rule_overrides
 from bridge.writing.journal import UNDONE, Journal
 from solver.model import Options
 from world_io.geometry import Area

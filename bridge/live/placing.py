@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
-from bridge.live.server import Blocks, ConnectionLost, OutOfReach
+from bridge.live.interface import Blocks, ConnectionLost, OutOfReach
 from bridge.plans.table import MAYBE_THERE, State
 from bridge.writing import journal as journals
 from bridge.writing.journal import Journal, Run

@@ -13,10 +13,10 @@ from pathlib import Path
 from bridge.errors import BadInput, CavelightError
 from bridge.live import chat
 from bridge.live.actions import Actions, Job, warm_up
-from bridge.live.server import ConnectionLost, Message, NobodyThere, Server
-from bridge.live.settings import Settings
+from bridge.live.interface import ConnectionLost, Message, NobodyThere, Server
+from bridge.plans.summary_text import counted
 from bridge.progress import printable
-from bridge.wording import counted
+from bridge.settings import Settings
 from bridge.writing.journal import Journal, live_journal
 from solver.errors import SolverError
 from world_io.errors import WorldError

@@ -13,7 +13,7 @@ from bridge.planning.tile_job import TileResult
 from bridge.planning.tiles import Tile
 from bridge.plans.table import SCHEMA, LightTable, connect
 from bridge.progress import Reporter
-from bridge.state import short_hash, state_folder
+from bridge.state_folder import short_hash, state_folder
 
 _VERSION = 1
 _KEEP_SECONDS = 30 * 86400

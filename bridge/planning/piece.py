@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bridge.errors import Refused
-from bridge.planning.survey import measure
+from bridge.planning.measure import measure
 from bridge.planning.tile_job import HALO, as_cover, scan_order
 from bridge.plans.plan import Plan
 from bridge.plans.table import LightTable

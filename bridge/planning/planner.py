@@ -16,10 +16,10 @@ from bridge.planning.stopwatch import add_up
 from bridge.planning.survey import survey
 from bridge.planning.tile_job import SEAM_HALO, TileJob, TileResult, solve_tile, tile_gains
 from bridge.planning.tiles import Grid, Tile
-from bridge.planning.workers import Workers
 from bridge.plans.plan import Plan, Summary
 from bridge.plans.table import LightTable
 from bridge.progress import Reporter
+from bridge.workers import Workers
 from solver.model import Options
 from world_io.geometry import Area, ChunkPosition
 from world_io.lighting.sites import Reason

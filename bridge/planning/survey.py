@@ -8,38 +8,25 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from bridge.planning.measure import measure
 from bridge.planning.stopwatch import Stopwatch, add_up
 from bridge.planning.tile_job import HALO
 from bridge.planning.tiles import Grid
-from bridge.planning.workers import Workers
+from bridge.plans.floor_map import FloorMap
 from bridge.plans.plan import Plan, Summary
 from bridge.progress import Reporter
+from bridge.workers import Workers
 from world_io.blocks.lamps import Light
 from world_io.geometry import Area, Box, ChunkPosition
-from world_io.lighting.coverage import reasons
-from world_io.lighting.fences import spawner_space, spawners
 from world_io.lighting.floors import floors
 from world_io.lighting.light import Terrain
-from world_io.lighting.sites import Reason, Sites
+from world_io.lighting.sites import Sites
 from world_io.rules import Rules
 from world_io.saves.base import Save
 from world_io.saves.edits import is_still_there
-from world_io.volume import Cells, Levels, Positions
 
 _NAMED = 20
 """Skipped sites are named up to this many, and then only counted."""
-
-
-class FloorMap(NamedTuple):
-    """Some floors, with their light before and after, and the Reason for each that stays dark (else 0)."""
-
-    positions: Positions
-    before: Levels
-    after: Levels
-    reasons: NDArray[np.uint8]
 
 
 @dataclass
@@ -58,28 +45,6 @@ class _Job(NamedTuple):
     core: Box
     lights: Sequence[Light]
     for_map: bool
-
-
-def measure(
-    sites: Sites, cells: Cells, existing: Levels, lights: Sequence[Light], core: Box
-) -> tuple[Summary, FloorMap]:
-    """Return the figures for some floors, given their light and the lights to add."""
-    terrain, volume = sites.terrain, sites.terrain.volume
-    enough, ours = terrain.rules.min_light, terrain.shine(lights)
-    after = np.maximum(existing, ours[cells])
-    why = np.zeros(len(cells), np.uint8)
-    why[after < enough] = reasons(sites, cells[after < enough])
-    shone = ours.reshape(volume.states.shape)
-    near = [one for one in spawners(terrain) if core.has(one)] if lights else []
-    summary = Summary(
-        floors=len(cells),
-        dark_before=int((existing < enough).sum()),
-        dark_after=int((after < enough).sum()),
-        dark_reasons={reason.key: count for reason in Reason if (count := int((why == reason).sum()))},
-        spawners=[list(one) for one in near if shone[volume.window(spawner_space(one))].max() >= enough],
-        unknown_blocks=sorted(terrain.unknown_blocks()),
-    )
-    return summary, FloorMap(volume.positions(cells), existing, after, why)
 
 
 def _survey_tile(job: _Job) -> Findings:

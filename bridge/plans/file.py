@@ -13,10 +13,10 @@ from typing import IO, Any
 
 import ijson
 
+from bridge.atomic import replacing
 from bridge.errors import BadInput
 from bridge.plans.plan import Plan, Summary
 from bridge.plans.table import LightTable
-from bridge.writing.files import replacing
 from world_io.blocks.lamps import Light
 from world_io.blocks.state import AIRS, is_id
 from world_io.blocks.traits import ModBlock

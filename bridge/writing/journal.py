@@ -10,10 +10,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple, Self
 
+from bridge.atomic import sync, take_owner
 from bridge.errors import BadInput, Refused
 from bridge.plans.table import MAYBE_THERE, SCHEMA, LightTable, State, connect
-from bridge.state import short_hash, state_folder
-from bridge.writing.files import sync, take_owner
+from bridge.state_folder import short_hash, state_folder
 from world_io.blocks.lamps import Light
 from world_io.geometry import ChunkPosition, Position
 

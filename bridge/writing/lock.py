@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from bridge.atomic import take_owner
 from bridge.errors import Refused
-from bridge.writing.files import take_owner
 
 
 def in_use(world: Path) -> Refused:

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from bridge.errors import Refused
-from bridge.planning.workers import Workers
 from bridge.plans.plan import Plan
 from bridge.plans.table import MAYBE_THERE, LightTable, State
 from bridge.progress import Reporter
+from bridge.workers import Workers
 from bridge.writing import journal as journals
 from bridge.writing.journal import Journal, Run, journal_in, list_runs
 from bridge.writing.stores import Store, locked

@@ -6,7 +6,8 @@ import math
 
 import numpy as np
 
-from solver.cover import Cover, Floats, Index, kernel
+from solver.cover import Cover, Floats, Index
+from solver.kernels import kernel
 
 _ROUNDING = 1e-6
 _EPOCH = 30

@@ -6,7 +6,8 @@ import numpy as np
 
 from solver.classical.greedy import greedy_order
 from solver.clock import Clock
-from solver.cover import Cover, Flags, Index, Ints, kernel
+from solver.cover import Cover, Flags, Index, Ints
+from solver.kernels import kernel
 
 _DEFAULT_ROUNDS = 4
 _SWAPS_PER_COLUMN = 20

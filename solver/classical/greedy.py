@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.cover import Cover, Flags, Floats, Index, Ints, kernel
+from solver.cover import Cover, Flags, Floats, Index, Ints
+from solver.kernels import kernel
 
 
 def greedy_order(cover: Cover, chosen: Flags | None = None, limit: int | None = None) -> tuple[Ints, Ints]:

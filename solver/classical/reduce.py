@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.cover import Cover, Flags, Index, Ints, kernel
+from solver.cover import Cover, Flags, Index, Ints
+from solver.kernels import kernel
 
 _WORTHWHILE = 0.85
 """A large matrix gets another pass only if the last one left less than this share of it."""

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-from numba import njit
 
-from solver.cover import Cover, Flags, Index, Ints, kernel
+from solver.cover import Cover, Flags, Index, Ints
+from solver.kernels import inlined, kernel
 
 _SAMPLE = 64
 """How many chosen columns compete for removal. A look at all of them would cost more than the swap."""
@@ -34,7 +34,7 @@ class Search:
         _search(*self.cover.arrays, self._rows, self._columns, self._counters, self.best, steps, max(target, 1))
 
 
-@njit(inline="always")
+@inlined
 def _random(counters: Ints, below: int) -> int:
     counters[_RANDOM] = counters[_RANDOM] * 6364136223846793005 + 1442695040888963407
     return (((counters[_RANDOM] >> 33) & 0x7FFFFFFF) * below) >> 31

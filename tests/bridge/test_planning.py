@@ -9,8 +9,8 @@ import pytest
 
 import bridge
 from bridge.planning import planner as planning
-from bridge.planning.workers import Workers
 from bridge.progress import Reporter
+from bridge.workers import Workers
 from solver import Options
 from tests import anvil
 from tests.builders import floor_positions, plain_cost, rock, saved, shifted_demo, slow_light

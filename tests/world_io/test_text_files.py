@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bridge.errors import BadInput
-from bridge.live.settings import load_settings
+from bridge.settings import load_settings
 from world_io import Box, WorldError, read_heightmap
 from world_io.area_files import coordinates, read_boxes, read_selection
 from world_io.blocks.traits import read_mod_blocks, traits_of

@@ -10,7 +10,8 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from world_io.blocks.traits import OPAQUE, Flag
-from world_io.lighting.light import States, Table, faces_meet, kernel
+from world_io.kernels import kernel
+from world_io.lighting.light import States, Table, faces_meet
 from world_io.lighting.sites import Reason, Sites, judge
 from world_io.volume import Cells
 

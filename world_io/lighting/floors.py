@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from world_io.blocks.traits import OPAQUE, Flag
 from world_io.geometry import EVERYWHERE, Area, Box, Position
-from world_io.lighting.light import States, Table, Terrain, kernel
+from world_io.kernels import kernel
+from world_io.lighting.light import States, Table, Terrain
 from world_io.volume import Cells, Positions, Volume
 
 _BEARS, _FEET, _HEAD = Flag.BEARS.value, Flag.FITS_FEET.value, Flag.FITS_HEAD.value

@@ -6,21 +6,19 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from world_io import versions
 from world_io.blocks.lamps import LEVEL_OF_STATE, Light
 from world_io.blocks.state import name_of
 from world_io.blocks.traits import OPAQUE, Flag, Traits, traits_of
+from world_io.kernels import inlined, kernel
 from world_io.rules import END, OVERWORLD, Rules
 from world_io.volume import Cells, Levels, Volume
 
 Table = NDArray[np.int64]
 """A value for each entry of a palette."""
 States = NDArray[np.uint16]
-
-kernel = njit(cache=True, nogil=True)
 
 
 class Terrain:
@@ -85,7 +83,7 @@ def _cost(state: str, traits: Traits, rules: Rules) -> int:
     return max(3 if dims else 1, traits.opacity)
 
 
-@njit(inline="always")
+@inlined
 def faces_meet(shadow_here: int, shadow_there: int, direction: int) -> bool:
     """Whether two touching faces together cover the square between them."""
     return ((shadow_here >> (4 * direction)) | (shadow_there >> (4 * (direction ^ 1)))) & 15 == 15

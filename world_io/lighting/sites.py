@@ -13,8 +13,9 @@ from world_io.blocks.lamps import Light
 from world_io.blocks.state import name_of
 from world_io.blocks.traits import Flag
 from world_io.geometry import DIRECTIONS, EVERYWHERE, Area, Box
+from world_io.kernels import kernel
 from world_io.lighting import fences
-from world_io.lighting.light import States, Table, Terrain, kernel
+from world_io.lighting.light import States, Table, Terrain
 from world_io.volume import Cells
 
 CONTEXT = 18

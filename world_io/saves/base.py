@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from world_io import versions
 from world_io.blocks.state import AIR, AIRS, VOID
 from world_io.errors import WorldError
 from world_io.geometry import Box, ChunkPosition
+from world_io.kernels import kernel
 from world_io.rules import END, NETHER, OVERWORLD, Rules, default_min_light
 from world_io.volume import ChunkFacts, Volume
 
@@ -158,7 +158,7 @@ def _assemble(chunks: list[Chunk], asked: Box) -> Volume:
     return volume
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _paint(
     states: NDArray[np.uint16], y: int, z: int, x: int, indices: NDArray[np.uint16], numbers: NDArray[np.uint16]
 ) -> None:

@@ -11,10 +11,10 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from world_io.errors import DamagedData
+from world_io.kernels import kernel
 
 END, BYTE, SHORT, INT, LONG, FLOAT, DOUBLE, BYTE_ARRAY, STRING, LIST, COMPOUND, INT_ARRAY, LONG_ARRAY = range(13)
 MAX_DEPTH = 512
@@ -184,7 +184,7 @@ def document(fields: Mapping[str, Payload], name: str = "") -> bytes:
     return _named(name, compound(fields))
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _hash(data: bytes, start: int, end: int) -> int:
     value = end - start
     for i in range(start, end):
@@ -192,7 +192,7 @@ def _hash(data: bytes, start: int, end: int) -> int:
     return value
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _pick(data: bytes, position: int, hashes: NDArray[np.int64], inside: int) -> tuple[int, NDArray[np.int64]]:
     """Return the number of items or a status, and the item, name, type, head, start and end of each field found."""
     status, items = _children(data, position, np.int64(LIST))
@@ -221,7 +221,7 @@ def _pick(data: bytes, position: int, hashes: NDArray[np.int64], inside: int) ->
     return status if status < 0 else len(items), found[:count]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _children(data: bytes, position: int, parent: int) -> tuple[int, NDArray[np.int64]]:
     """Return a status, and the type, head, start and end of each child of the compound or list at `position`."""
     size = len(data)

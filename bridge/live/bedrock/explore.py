@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bridge.commands import at
 from bridge.errors import Refused
 from bridge.live.bedrock.session import Body, Session, succeeded
-from bridge.live.server import Cave
+from bridge.live.interface import Cave
+from bridge.plans.commands import at
 from world_io.blocks.state import AIR, UNLOADED, is_id, qualified
 from world_io.blocks.traits import OPAQUE, Flag, has_one_meaning, vanilla_traits
 from world_io.geometry import DIRECTIONS, Box, Position

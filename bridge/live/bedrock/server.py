@@ -20,12 +20,12 @@ from websockets.http11 import Request, Response
 from websockets.sync.server import ServerConnection, serve
 from websockets.typing import Subprotocol
 
-from bridge.commands import BedrockCommands, at
 from bridge.errors import BadInput, Refused
 from bridge.live.bedrock.explore import Explorer
 from bridge.live.bedrock.session import NEEDS_ENCRYPTION, Session, succeeded
-from bridge.live.server import Cave, ConnectionLost, Message, NobodyThere, OutOfReach, Server
-from bridge.live.settings import Settings, address
+from bridge.live.interface import Cave, ConnectionLost, Message, NobodyThere, OutOfReach, Server
+from bridge.plans.commands import BedrockCommands, at
+from bridge.settings import Settings, address
 from bridge.writing.journal import Journal
 from world_io import versions
 from world_io.blocks.lamps import Light

@@ -20,7 +20,7 @@ from cryptography.hazmat.primitives.ciphers import Cipher, algorithms
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.server import ServerConnection
 
-from bridge.live.server import ConnectionLost, Message
+from bridge.live.interface import ConnectionLost, Message
 
 try:
     from cryptography.hazmat.decrepit.ciphers.modes import CFB8

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 from mcpi.util import flatten
 
 from bridge.errors import BadInput
-from bridge.live.server import ConnectionLost
+from bridge.live.interface import ConnectionLost
 
 MAX_REPLY = 4 * 2**20
 

@@ -13,10 +13,10 @@ from mcpi.minecraft import Minecraft
 from numpy.typing import NDArray
 
 from bridge.errors import BadInput, Refused
+from bridge.live.interface import Cave, Message, Server
 from bridge.live.pi.connection import Connection, Failed
-from bridge.live.server import Cave, Message, Server
-from bridge.live.settings import Settings, address
 from bridge.plans.plan import Plan
+from bridge.settings import Settings, address
 from world_io import versions
 from world_io.area_files import coordinates
 from world_io.blocks.lamps import LEGACY_TORCH_DATA, LEGACY_TORCH_ID, Light

@@ -6,9 +6,9 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
-from bridge.commands import JavaCommands, at
+from bridge.live.interface import Blocks, ConnectionLost, OutOfReach
 from bridge.live.rcon.client import Rcon
-from bridge.live.server import Blocks, ConnectionLost, OutOfReach
+from bridge.plans.commands import JavaCommands, at
 from bridge.writing.journal import Journal
 from world_io.blocks.lamps import Light
 from world_io.blocks.state import AIRS

@@ -7,7 +7,7 @@ import re
 from pathlib import Path
 from typing import BinaryIO
 
-from bridge.live.server import Message
+from bridge.live.interface import Message
 
 PLAYER = r"\.?[A-Za-z0-9_]{1,16}"
 """Floodgate's names start with a dot. Any other name, such as `@a` on an offline server, is nobody to us."""

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from bridge.errors import BadInput, Refused
-from bridge.live.server import ConnectionLost
+from bridge.live.interface import ConnectionLost
 
 RESPONSE, COMMAND, LOGIN = 0, 2, 3
 MAX_COMMAND = 1446

@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from bridge.errors import BadInput
-from bridge.live.settings import address
+from bridge.settings import address
 from world_io.errors import WorldError
 from world_io.saves.base import Save
 from world_io.saves.locate import open_save, read_properties

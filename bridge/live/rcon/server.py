@@ -12,16 +12,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from bridge.commands import JavaCommands
 from bridge.errors import BadInput, Refused
+from bridge.live.interface import Cave, Message, Server
 from bridge.live.rcon.blocks import RconBlocks
 from bridge.live.rcon.chat_log import PLAYER, ChatLog
 from bridge.live.rcon.client import Rcon
 from bridge.live.rcon.folder import DEFAULT_PORT, ServerFolder
 from bridge.live.rcon.trigger import Trigger
-from bridge.live.server import Cave, Message, Server
-from bridge.live.settings import Settings, address
+from bridge.plans.commands import JavaCommands
 from bridge.plans.plan import Plan
+from bridge.settings import Settings, address
 from world_io import versions
 from world_io.blocks.lamps import Light
 from world_io.blocks.state import is_id

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable
 
-from bridge.live.server import Message
+from bridge.live.interface import Message
 
 _WORDS = {1: "", -1: "undo", -2: "preview", -3: "check", -4: "cancel"}
 

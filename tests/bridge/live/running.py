@@ -5,10 +5,10 @@ import threading
 import time
 from contextlib import contextmanager
 
-from bridge.live.servers import make_server
+from bridge.live.adapters import make_server
 from bridge.live.service import Service, journal_path
-from bridge.live.settings import Settings
 from bridge.plans.table import State
+from bridge.settings import Settings
 from bridge.writing.journal import Journal
 
 

@@ -17,8 +17,8 @@ import yaml
 
 import bridge
 from bridge.demo import demo_volume
+from bridge.live.interface import ConnectionLost
 from bridge.live.rcon.client import Rcon
-from bridge.live.server import ConnectionLost
 from bridge.writing.journal import Journal
 from tests.bridge.live.java_stand_in import PASSWORD, StandIn
 from tests.bridge.live.running import number_in, running, wait_for

@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from world_io.errors import DamagedData
+from world_io.kernels import kernel
 
 Indices = NDArray[np.uint16]
 
@@ -49,7 +49,7 @@ def pack_nibbles(values: NDArray[Any]) -> NDArray[np.uint8]:
     return (flat[0::2] | flat[1::2] << 4).astype(np.uint8)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _unpack(longs: NDArray[np.uint64], bits: int, count: int, spanning: bool) -> tuple[Indices, int]:
     indices = np.empty(count + 64, np.uint16)
     width, mask = np.uint64(bits), np.uint64((1 << bits) - 1)
@@ -73,7 +73,7 @@ def _unpack(longs: NDArray[np.uint64], bits: int, count: int, spanning: bool) ->
     return indices[:count], int(largest)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _pack(indices: Indices, bits: int, spanning: bool, length: int) -> NDArray[np.uint64]:
     longs = np.zeros(length, np.uint64)
     word = shift = 0

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from bridge.errors import BadInput
-from bridge.live.server import Server
-from bridge.live.settings import Settings
+from bridge.live.interface import Server
+from bridge.settings import Settings
 
 
 def make_server(settings: Settings, for_chat: bool) -> Server:
