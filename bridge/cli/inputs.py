@@ -3,17 +3,14 @@
 from __future__ import annotations
 
 import dataclasses
-import json
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from bridge.cli.console import Console
 from bridge.errors import BadInput
 from bridge.workers import Workers
-from solver.model import Options
 from world_io import versions
 from world_io.area_files import coordinates, read_selection
 from world_io.geometry import Area, Box, Position
@@ -68,49 +65,6 @@ def area(arguments: Namespace) -> Area:
     if arguments.radius is not None:
         raise BadInput("--radius needs a centre. Add --around X Y Z")
     return found
-
-
-def sampler_options(arguments: Namespace, sampler: str | None, **more: Any) -> Options:
-    parameters = {}
-    for pair in arguments.sampler_param:
-        key, equals, text = pair.partition("=")
-        if not equals:
-            raise BadInput(f"--sampler-param takes KEY=VALUE, not {pair!r}")
-        try:
-            parameters[key] = json.loads(text)
-        except ValueError:
-            parameters[key] = text
-    shared = {"iterations": arguments.iterations, "compress": arguments.compress, "max_calls": arguments.max_calls}
-    options = Options(sampler=sampler, sampler_parameters=parameters, **shared, **more)
-    if not options.uses_sampler and (parameters or any(shared.values())):
-        raise BadInput("these flags are for a sampler. Name one with --sampler")
-    return options
-
-
-def solver_options(arguments: Namespace, console: Console) -> Options:
-    options = sampler_options(
-        arguments,
-        arguments.sampler,
-        method=arguments.method,
-        formulation=getattr(arguments, "formulation", "admm"),
-        presolve=not arguments.no_presolve,
-        budget=arguments.budget,
-        seed=arguments.seed,
-        time_limit=arguments.time_limit,
-    )
-    if not options.uses_sampler:
-        return options
-    from solver.qubo.backend import Backend
-
-    # Made now, so that a wrong name or a missing token shows before any work is done.
-    backend = Backend(options)
-    if options.paid:
-        console.say(
-            f"{backend.name} costs money. This run makes at most {options.call_cap:,} calls to it (--max-calls)."
-        )
-        console.confirm("Go on?", arguments.yes)
-    # One backend for all tiles keeps one count.
-    return dataclasses.replace(options, sampler=backend, max_calls=options.call_cap) if options.call_cap else options
 
 
 def output(name: str, suffixes: tuple[str, ...]) -> Path:

@@ -8,6 +8,8 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
 
+from bridge.cli.solver_flags import add_sampler_flags, add_solver_flags
+
 _WORLD = "a save, a server's folder, a level.dat, a region folder, or the name of a single-player save"
 _COORDINATE_COUNTS = {"--around": 3, "--mcpi-origin": 3, "--box": 6, "--keep-dark": 6}
 _NUMBER = r"\d+(?:\.\d*)?"
@@ -38,24 +40,6 @@ def _rules(parser: ArgumentParser) -> None:
     add("--keep-spawners", action="store_true", default=None, help="let no light in where spawners work")
     add("--skip-inhabited", type=float, metavar="MINUTES", help="let no light into chunks with more player time")
     add("--mod-blocks", metavar="TOML", help="rules for blocks from mods")
-
-
-def _sampler_flags(add: Callable[..., Any]) -> None:
-    add("--sampler-param", action="append", default=[], metavar="KEY=VALUE", help="such as num_reads=10")
-    add("--iterations", type=int, metavar="N", help="sampler calls in each ADMM run")
-    add("--compress", action="store_true", help="shrink each QUBO's dynamic range first")
-    add("--max-calls", type=int, metavar="N", help="cap on sampler calls (default for paid samplers: 30)")
-
-
-def _solver(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("solver").add_argument
-    add("--method", choices=("auto", "admm", "search", "exact", "greedy", "scan"), default="auto")
-    add("--budget", type=int, metavar="K", help="light the most floors with K lights")
-    add("--time-limit", type=float, metavar="SECONDS", help="keep improving for this long")
-    add("--seed", type=int, default=0)
-    add("--no-presolve", action="store_true", help="skip the reductions")
-    add("--sampler", metavar="NAME", help="run ADMM with sa, tabu, tabu-sa, qpu, leap-hybrid or package.module:Class")
-    _sampler_flags(add)
 
 
 def _reader(parser: ArgumentParser) -> None:
@@ -135,7 +119,7 @@ def build() -> ArgumentParser:
     add = command("worlds:demo", "make a small cave world, light it, and draw it")
     add("folder", nargs="?", metavar="DIR", help="a new folder (default: cavelight-demo)")
 
-    planning = _reader, _jobs, _yes, _area, _rules, _solver
+    planning = _reader, _jobs, _yes, _area, _rules, add_solver_flags
     add = command("worlds:light", "plan, show the summary, confirm, and write", *planning, _writes)
     add("world", metavar="WORLD", help=_WORLD)
     add("--dry-run", action="store_true", help="stop after the summary")
@@ -190,7 +174,7 @@ def build() -> ArgumentParser:
     add("--seed", type=int, default=0)
     add("-o", "--output", metavar="FILE", required=True, help=".csv, .npy or .png")
 
-    add = command("research:solve", "solve a heightmap or a set-cover matrix", _reader, _yes, _solver)
+    add = command("research:solve", "solve a heightmap or a set-cover matrix", _reader, _yes, add_solver_flags)
     add("file", metavar="FILE", help="a heightmap (.csv, .txt, .npy, .png) or a matrix (.npz, .hgr)")
     add("--formulation", choices=("admm", "paper", "slack", "logsumexp"), default="admm", help="what the sampler gets")
     add("--torch-light", type=int, default=14, metavar="LEVEL", help="default 14")
@@ -204,7 +188,7 @@ def build() -> ArgumentParser:
     add("--samplers", default="sa,tabu,tabu-sa", metavar="A,B", help="default: sa,tabu,tabu-sa")
     add("--repeats", type=int, default=10, metavar="N", help="default 10")
     add("-o", "--output", metavar="DIR", required=True)
-    _sampler_flags(add)
+    add_sampler_flags(add)
     return top
 
 

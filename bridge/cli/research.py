@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from bridge.cli import inputs
+from bridge.cli import inputs, solver_flags
 from bridge.cli.console import Console
 from bridge.errors import BadInput
 from bridge.planning.piece import plan_heightmap
@@ -65,7 +65,7 @@ def solve(arguments: Namespace, console: Console) -> None:
     if any(path.suffix.lower() == ".json" for path in outputs) and not (cave and cave.origin):
         raise BadInput("a plan needs a heightmap that `cavelight heightmap WORLD` cut, with its .origin.json beside it")
     matrix = cave.matrix(arguments.torch_light, arguments.min_light) if cave else load_matrix(source)
-    options = inputs.solver_options(arguments, console)
+    options = solver_flags.solver_options(arguments, console)
 
     def progress(share: float) -> None:
         console.progress("Solving", share, 1)
@@ -125,7 +125,7 @@ def experiments(arguments: Namespace, console: Console) -> None:
     if arguments.world:
         with open_save(arguments.world, arguments.reader or "native") as save:
             maps |= real_caves(save)
-    samplers = {name: inputs.sampler_options(arguments, name) for name in arguments.samplers.split(",")}
+    samplers = {name: solver_flags.sampler_options(arguments, name) for name in arguments.samplers.split(",")}
     calls = 2 * len(maps) * arguments.repeats * (arguments.iterations or PAPER_CALLS)
     for number, (name, options) in enumerate(samplers.items()):
         if options.paid and number == 0:

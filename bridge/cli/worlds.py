@@ -10,7 +10,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from bridge.api import empty_plan, fit_to
-from bridge.cli import inputs
+from bridge.cli import inputs, solver_flags
 from bridge.cli.console import Console
 from bridge.errors import BadInput
 from bridge.export.formats import LIST_WRITERS, MAP_SUFFIXES, write_map
@@ -64,7 +64,7 @@ def write(save: Save, writer: Writer, plan: Plan, stale: set[ChunkPosition], yes
 def _plan_and_write(arguments: Namespace, console: Console, writes: bool, plan_file: Path | None) -> None:
     report = inputs.output(arguments.report, MAP_SUFFIXES) if arguments.report else None
     area, overrides = inputs.area(arguments), rule_overrides(arguments)
-    options = inputs.solver_options(arguments, console)
+    options = solver_flags.solver_options(arguments, console)
     with ExitStack() as stack:
         save, workers = stack.enter_context(inputs.opened(arguments.world, arguments, console, bool(options.call_cap)))
         rules = save.rules(inputs.dimension(arguments), **overrides)

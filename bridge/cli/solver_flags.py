@@ -1,0 +1,76 @@
+"""The solver's flags, and the options that they describe."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from bridge.errors import BadInput
+from solver.model import Options
+
+if TYPE_CHECKING:
+    from bridge.cli.console import Console
+
+
+def add_sampler_flags(add: Callable[..., Any]) -> None:
+    add("--sampler-param", action="append", default=[], metavar="KEY=VALUE", help="such as num_reads=10")
+    add("--iterations", type=int, metavar="N", help="sampler calls in each ADMM run")
+    add("--compress", action="store_true", help="shrink each QUBO's dynamic range first")
+    add("--max-calls", type=int, metavar="N", help="cap on sampler calls (default for paid samplers: 30)")
+
+
+def add_solver_flags(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("solver").add_argument
+    add("--method", choices=("auto", "admm", "search", "exact", "greedy", "scan"), default="auto")
+    add("--budget", type=int, metavar="K", help="light the most floors with K lights")
+    add("--time-limit", type=float, metavar="SECONDS", help="keep improving for this long")
+    add("--seed", type=int, default=0)
+    add("--no-presolve", action="store_true", help="skip the reductions")
+    add("--sampler", metavar="NAME", help="run ADMM with sa, tabu, tabu-sa, qpu, leap-hybrid or package.module:Class")
+    add_sampler_flags(add)
+
+
+def sampler_options(arguments: Namespace, sampler: str | None, **more: Any) -> Options:
+    parameters = {}
+    for pair in arguments.sampler_param:
+        key, equals, text = pair.partition("=")
+        if not equals:
+            raise BadInput(f"--sampler-param takes KEY=VALUE, not {pair!r}")
+        try:
+            parameters[key] = json.loads(text)
+        except ValueError:
+            parameters[key] = text
+    shared = {"iterations": arguments.iterations, "compress": arguments.compress, "max_calls": arguments.max_calls}
+    options = Options(sampler=sampler, sampler_parameters=parameters, **shared, **more)
+    if not options.uses_sampler and (parameters or any(shared.values())):
+        raise BadInput("these flags are for a sampler. Name one with --sampler")
+    return options
+
+
+def solver_options(arguments: Namespace, console: Console) -> Options:
+    options = sampler_options(
+        arguments,
+        arguments.sampler,
+        method=arguments.method,
+        formulation=getattr(arguments, "formulation", "admm"),
+        presolve=not arguments.no_presolve,
+        budget=arguments.budget,
+        seed=arguments.seed,
+        time_limit=arguments.time_limit,
+    )
+    if not options.uses_sampler:
+        return options
+    from solver.qubo.backend import Backend
+
+    # Made now, so that a wrong name or a missing token shows before any work is done.
+    backend = Backend(options)
+    if options.paid:
+        console.say(
+            f"{backend.name} costs money. This run makes at most {options.call_cap:,} calls to it (--max-calls)."
+        )
+        console.confirm("Go on?", arguments.yes)
+    # One backend for all tiles keeps one count.
+    return dataclasses.replace(options, sampler=backend, max_calls=options.call_cap) if options.call_cap else options
