@@ -45,12 +45,18 @@ def read_text(path: Path, legacy: str | None = "cp1252") -> str:
     return re.sub(r"\r+\n?", "\n", text.translate(_INVISIBLE)).rstrip("\0")
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    # A name or a path in an unknown code page cannot be guessed.
+def read_toml(path: Path, version: int | None = None) -> dict[str, Any]:
+    """Return a file's content. Given the `version` that we read, its own is checked and left out."""
     try:
-        return tomllib.loads(read_text(path, legacy=None))
+        # A name or a path in an unknown code page cannot be guessed.
+        content = tomllib.loads(read_text(path, legacy=None))
     except (ValueError, RecursionError) as error:
         raise WorldError(f"{path} is not valid TOML: {error}") from None
+    if version is not None:
+        stated = content.pop("version", version)
+        if str(stated).strip().removesuffix(".0") != str(version):
+            raise WorldError(f"{path} has version {stated}, and this cavelight reads version {version}. Upgrade it")
+    return content
 
 
 class Row(NamedTuple):
