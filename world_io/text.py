@@ -20,6 +20,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\x1a"))
+_DELIMITERS = "\t;|,"
+_EXCEL_HINT = re.compile(r'\s*"?sep=')
+_COMMENT = re.compile(r'\s*"?#(?![A-Z/0]+[!?A]\b|[A-Z/0]+[!?])')
+"""Not a spreadsheet's error, such as #N/A or #REF!."""
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|\+?(inf|infinity|∞)", re.IGNORECASE)
 
 
@@ -64,34 +68,45 @@ class Row(NamedTuple):
     cells: list[str]
 
 
+def table_lines(path: Path) -> list[tuple[int, str]]:
+    """Return the lines that hold anything, each with its number."""
+    text = unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-")
+    numbered = enumerate(text.split("\n"), 1)
+    return [(number, line) for number, line in numbered if line.strip(' \t,;|"') and not _EXCEL_HINT.match(line)]
+
+
+def delimiter_of(line: str) -> str | None:
+    """Return what parts the cells of a line. None stands for spaces."""
+    unquoted = re.sub(r'"[^"]*"', "", line).strip()
+    return next((mark for mark in _DELIMITERS if mark in unquoted), None)
+
+
+def split_cells(line: str, delimiter: str | None, path: Path, number: int) -> list[str]:
+    """Return a line's cells, less the empty ones at its end."""
+    try:
+        text = line if delimiter else " ".join(line.split())
+        cells = next(csv.reader([text], delimiter=delimiter or " ", skipinitialspace=True), [])
+    except csv.Error as error:
+        raise WorldError(f"{path}, line {number}: {error}") from None
+    cells = [cell.strip().lstrip("'") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
 def read_rows(path: Path) -> tuple[list[Row], list[Row]]:
     """Return the rows above the first that holds only numbers (titles), and the rows from there on.
 
     Blank rows, comments, and empty cells at the ends of all rows are left out.
     """
-    text = unicodedata.normalize("NFKC", read_text(path)).replace("\u2212", "-")
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.strip(' \t,;|"') and not re.match(r'\s*"?(#(?![A-Z/0]+[!?A]\b|[A-Z/0]+[!?])|sep=)', line)
-    ]
+    lines = [(number, line) for number, line in table_lines(path) if not _COMMENT.match(line)]
     # The last line is data, where a title could hold anything.
-    delimiter = next((mark for mark in "\t;|," if lines and mark in lines[-1][1].strip()), None)
+    delimiter = next((mark for mark in _DELIMITERS if lines and mark in lines[-1][1].strip()), None)
     if delimiter is None and lines and len(lines[-1][1].split()) == 1:
-        delimiter = next((mark for mark in "\t;|," if any(mark in line for _, line in lines)), None)
-    rows = []
-    for number, line in lines:
-        try:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if delimiter else line.split()
-        except csv.Error as error:
-            raise WorldError(f"{path}, line {number}: {error}") from None
-        cells = [cell.strip().lstrip("'") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(Row(number, cells))
+        delimiter = next((mark for mark in _DELIMITERS if any(mark in line for _, line in lines)), None)
+    rows = [Row(number, cells) for number, line in lines if (cells := split_cells(line, delimiter, path, number))]
     # A row with any number in it is data, so that a slip in the first row is not taken for a title.
-    first = next((i for i, row in enumerate(rows) if any(map(_looks_numeric, row.cells))), len(rows))
+    first = next((i for i, row in enumerate(rows) if any(map(looks_numeric, row.cells))), len(rows))
     while first < len(rows) - 1 and not delimiter and _is_sentence(rows[first].cells):
         first += 1
     titles, rows = rows[:first], rows[first:]
@@ -101,17 +116,17 @@ def read_rows(path: Path) -> tuple[list[Row], list[Row]]:
 
 def _is_sentence(words: list[str]) -> bool:
     """Tell a title such as `Cave 3` from a row of numbers with a name in front."""
-    return not _looks_numeric(words[0]) and sum(map(_looks_numeric, words)) < 3
+    return not looks_numeric(words[0]) and sum(map(looks_numeric, words)) < 3
 
 
-def _looks_numeric(cell: str) -> bool:
+def looks_numeric(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.replace(",", ".")))
 
 
 def number(cell: str, path: Path, line: int) -> float:
     if re.fullmatch(r"[+-]?[1-9]\d{0,2}([.,]\d{3})+", cell):
         raise WorldError(f"{path}, line {line}: {cell!r} could be thousands or decimals. Write it without separators")
-    if not _looks_numeric(cell):
+    if not looks_numeric(cell):
         problem = f"{cell[:30]!r} is not a number" if cell else "a cell is empty"
         # What a code page cannot hold, such as ∞, it saves as a question mark.
         encoding = ", and save the file as UTF-8" if "?" in cell or not cell.isascii() else ""

@@ -5,8 +5,9 @@ import pytest
 
 from bridge.errors import BadInput
 from bridge.settings import load_settings
+from tests.world_io.test_box_files import read_boxes
 from world_io import Box, WorldError, read_heightmap
-from world_io.area_files import coordinates, read_boxes, read_selection
+from world_io.area_files import coordinates, read_selection
 from world_io.blocks.traits import read_mod_blocks, traits_of
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
