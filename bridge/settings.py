@@ -1,4 +1,4 @@
-"""The bridge's settings: from flags, else the environment, else one TOML file."""
+"""Settings, for every command: from flags, else the environment, else `--config`, else the world's own file."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from bridge.errors import BadInput
-from world_io.area_files import boxes_from
-from world_io.blocks.traits import read_mod_blocks
+from world_io.errors import WorldError
+from world_io.fencing.box_files import is_typed_box
 from world_io.text import read_text, read_toml
 
 VERSION = 1
@@ -57,6 +57,7 @@ class Settings:
     keep_spawners: bool = False
     skip_inhabited: float | None = None
     mod_blocks: str | None = None
+    claims: bool = True
 
     def __post_init__(self) -> None:
         for name in ("radius", "max_radius", "max_torches", "runs_per_minute", "torches_per_second", "timeout"):
@@ -73,59 +74,79 @@ class Settings:
         return player.casefold() in map(str.casefold, self.allow)
 
 
-def rule_overrides(source: Any) -> dict[str, Any]:
-    """Turn settings, or the flags of the same names, into arguments for `Rules`."""
-    given = {
-        "block": source.block and source.block.removeprefix("minecraft:").replace("-", "_"),
-        "min_light": source.min_light,
-        "scope": source.scope,
-        "walls": not source.no_walls,
-        "on_builds": bool(source.on_builds),
-        "keep_dark": boxes_from(source.keep_dark or ()),
-        "keep_spawners": bool(source.keep_spawners),
-        "skip_inhabited": source.skip_inhabited,
-        "mod_blocks": read_mod_blocks(Path(source.mod_blocks)) if source.mod_blocks else (),
-    }
-    return {name: value for name, value in given.items() if value is not None}
+_KINDS = {one.name: str(one.type).removesuffix(" | None") for one in dataclasses.fields(Settings)}
 
 
-def load_settings(flags: Mapping[str, Any], environment: Mapping[str, str] = os.environ) -> Settings:
-    kinds = {one.name: str(one.type).removesuffix(" | None") for one in dataclasses.fields(Settings)}
+def settings_in(world: Path) -> Path:
+    return world / "cavelight" / "settings.toml"
+
+
+def load_settings(
+    flags: Mapping[str, Any], environment: Mapping[str, str] = os.environ, *, world: Path | None = None
+) -> Settings:
+    """Merge all layers. Without `world`, that of the server which the other layers name is taken."""
     config = flags.get("config") or environment.get("CAVELIGHT_CONFIG")
     layers = [
-        _from_file(Path(config), kinds) if config else {},
-        {
-            name: _convert(value, kind, variable)
-            for name, kind in kinds.items()
-            if (value := environment.get(variable := f"CAVELIGHT_{name.upper()}"))
-        },
-        {name: _convert(flags[name], kind, f"--{name}") for name, kind in kinds.items() if flags.get(name) is not None},
+        _from_file(Path(config).expanduser()) if config else {},
+        _from_environment(environment),
+        _from_flags(flags),
     ]
+    world = world or _servers_world(_merged(layers))
+    if world and settings_in(world).exists():
+        layers.insert(0, _from_file(settings_in(world)))
+    return _merged(layers)
+
+
+def _servers_world(settings: Settings) -> Path | None:
+    from world_io.saves.locate import locate
+
+    named = settings.server_dir or settings.world
+    try:
+        return locate(named)[0] if named else None
+    except WorldError:
+        # Connecting to the server says more about what is wrong with its folder.
+        return None
+
+
+def _merged(layers: list[dict[str, Any]]) -> Settings:
     values: dict[str, Any] = {}
     for layer in layers:
         for secret in {"rcon_password", "bedrock_secret"} & layer.keys():
             values.pop(f"{secret}_file", None)
-        # Fences add up: a flag must not silently lift those in the file.
-        values |= layer | {"keep_dark": values.get("keep_dark", ()) + layer.get("keep_dark", ())}
+        # Fences add up: a flag must not silently lift those in a file.
+        fences = (*values.get("keep_dark", ()), *layer.get("keep_dark", ()))
+        values |= layer
+        values["keep_dark"] = tuple(dict.fromkeys(fences))
     return Settings(**values)
 
 
-def _from_file(path: Path, kinds: dict[str, str]) -> dict[str, Any]:
-    content = read_toml(path)
-    if (version := _convert(content.pop("version", VERSION), "int", f"{path}: version")) != VERSION:
-        raise BadInput(f"{path} has version {version}, and this cavelight reads version {VERSION}. Upgrade it")
+def _from_flags(flags: Mapping[str, Any]) -> dict[str, Any]:
+    given = (name for name in _KINDS if flags.get(name) is not None)
+    return {name: _convert(flags[name], _KINDS[name], f"--{name.replace('_', '-')}") for name in given}
+
+
+def _from_environment(environment: Mapping[str, str]) -> dict[str, Any]:
+    variables = {name: f"CAVELIGHT_{name.upper()}" for name in _KINDS}
+    given = {name: variable for name, variable in variables.items() if environment.get(variable)}
+    return {name: _convert(environment[variable], _KINDS[name], variable) for name, variable in given.items()}
+
+
+def _from_file(path: Path) -> dict[str, Any]:
+    def beside(name: str) -> str:
+        return str(path.parent / os.path.expanduser(name))
+
     values = {}
-    for key, value in content.items():
+    for key, value in read_toml(path, VERSION).items():
         name = key.lower().replace("-", "_")
-        if name not in kinds:
-            close = difflib.get_close_matches(name, kinds, 1)
+        if name not in _KINDS:
+            close = difflib.get_close_matches(name, _KINDS, 1)
             raise BadInput(f"{path}: there is no setting {key}. " + (f"Is it {close[0]}?" if close else "Remove it"))
-        values[name] = _convert(value, kinds[name], f"{path}: {key}")
+        if name in values:
+            raise BadInput(f"{path}: {name} is there twice, in two spellings. Join them")
+        values[name] = _convert(value, _KINDS[name], f"{path}: {key}")
         if name in _PATHS:
-            values[name] = str(path.parent / os.path.expanduser(values[name]))
-    values["keep_dark"] = tuple(
-        str(path.parent / one) if re.search("[A-Za-z]", one) else one for one in values.get("keep_dark", ())
-    )
+            values[name] = beside(values[name])
+    values["keep_dark"] = tuple(one if is_typed_box(one) else beside(one) for one in values.get("keep_dark", ()))
     return values
 
 
@@ -133,6 +154,9 @@ def _convert(value: Any, kind: str, where: str) -> Any:
     """Errors never show the value, which could be a password."""
     try:
         if kind.startswith("tuple"):
+            if "keep" in where.lower() and isinstance(value, list) and all(type(one) in (int, float) for one in value):
+                # One box, without the brackets of the list of boxes.
+                value = [value]
             items = re.split(r";" if "keep" in where.lower() else r"[,;]", value) if isinstance(value, str) else value
             texts = (" ".join(map(str, item)) if isinstance(item, list) else str(item).strip() for item in items)
             return tuple(filter(None, texts))
@@ -158,3 +182,10 @@ def address(text: str, default_port: int | None = None, default_host: str = "127
     if not match or not port or port > 65535:
         raise BadInput("an address is HOST:PORT, with a port from 1 to 65535 and no password in it")
     return match["six"] or match["host"] or default_host, port
+
+
+def rule_overrides(settings: Settings) -> dict[str, Any]:
+    """Return the arguments for `Rules` in the overworld of a server whose files are out of reach."""
+    from bridge.policy import Policy
+
+    return Policy(settings).overrides("minecraft:overworld")

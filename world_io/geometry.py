@@ -15,6 +15,8 @@ Position = tuple[int, int, int]
 ChunkPosition = tuple[int, int]
 WORLD_EDGE = 30_000_000
 MAX_RADIUS = 100_000
+MAX_CONNECTED_RADIUS = 160
+"""A connected cave is found in one piece, which has to fit in memory."""
 
 DIRECTIONS: dict[str, Position] = {
     "west": (-1, 0, 0), "east": (1, 0, 0), "down": (0, -1, 0), "up": (0, 1, 0), "north": (0, 0, -1), "south": (0, 0, 1),
@@ -77,12 +79,18 @@ class Area:
     chunks: frozenset[ChunkPosition] | None = None
     inverted: bool = False
     """Take every chunk but the selected ones."""
+    connected: bool = False
+    """Take only the floors of the open space that is joined to the centre."""
 
     def __post_init__(self) -> None:
         if max(map(abs, (*self.box, *(self.centre or ())))) > WORLD_EDGE:
             raise WorldError(f"the world ends {WORLD_EDGE:,} blocks from its middle. Check the coordinates")
         if self.centre and not 1 <= self.radius <= MAX_RADIUS:
             raise WorldError(f"the radius must be from 1 to {MAX_RADIUS:,}, not {self.radius}")
+        if self.connected and not (self.centre and self.radius <= MAX_CONNECTED_RADIUS):
+            raise WorldError(
+                f"a connected cave needs a centre (--around), and a radius of at most {MAX_CONNECTED_RADIUS}"
+            )
 
     @cached_property
     def bounds(self) -> Box:
@@ -92,6 +100,21 @@ class Area:
         bounds = self.bounds
         inside = bounds.x1 >> 4 <= x <= bounds.x2 >> 4 and bounds.z1 >> 4 <= z <= bounds.z2 >> 4
         return inside and (self.chunks is None or ((x, z) in self.chunks) != self.inverted)
+
+    def touches(self, box: Box) -> bool:
+        """Whether a box reaches into the area."""
+        part = box.overlap(self.bounds)
+        if part is None:
+            return False
+        if self.centre:
+            nearest = np.clip(self.centre, part[:3], part[3:])
+            if ((nearest - self.centre) ** 2).sum() > self.radius**2:
+                return False
+        if self.chunks is None:
+            return True
+        xs, zs = range(part.x1 >> 4, (part.x2 >> 4) + 1), range(part.z1 >> 4, (part.z2 >> 4) + 1)
+        selected = sum(x in xs and z in zs for x, z in self.chunks)
+        return selected < len(xs) * len(zs) if self.inverted else selected > 0
 
     def near(self, box: Box) -> Area:
         """Return an area that is the same within a box, and small enough to send to a worker."""
