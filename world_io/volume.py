@@ -19,6 +19,27 @@ Levels = NDArray[np.uint8]
 
 _MAX_CELLS = 2**30
 
+DAMAGED = "They are damaged. Restore them from a backup, or delete them so that the game generates them anew"
+
+
+class Unread(NamedTuple):
+    """Why a chunk of terrain could not be judged."""
+
+    cause: str
+    """Words that many chunks share, with the way out. They follow "N chunks were not read."."""
+    detail: str
+    """The file, the chunk, and what is wrong with this one."""
+
+
+class Piece(NamedTuple):
+    """A room, corridor or house of a generated structure."""
+
+    structure: str
+    """As the save has it, in lower case and with a namespace: `minecraft:mineshaft_mesa`."""
+    box: Box
+    kind: str = ""
+    """The piece's template, or else its id: `minecraft:mscorridor`."""
+
 
 class ChunkFacts(NamedTuple):
     levels: range
@@ -27,6 +48,9 @@ class ChunkFacts(NamedTuple):
     light_is_final: bool
     """Whether the game takes the stored light as it is."""
     numeric_ids: bool
+    caves_to_come: bool = False
+    """Whether it is from before 1.18 in a newer world, so that the game will still grow caves under it."""
+    data_version: int = 0
 
 
 class Volume:
@@ -45,10 +69,25 @@ class Volume:
         self.palette, self._numbers = [UNLOADED], {UNLOADED: 0}
         self.safe_biomes: NDArray[np.bool_] | None = None
         """For each 4 x 4 x 4 cell of `box`, whether its biome spawns no monsters."""
+        self.sulfur_biomes: NDArray[np.bool_] | None = None
+        """Likewise, whether it is sulfur caves. Either is None if no cell is."""
         self.stored_light: Levels = np.zeros(shape, np.uint8)
         """The block light in the save, where it was asked for."""
         self.chunks: dict[ChunkPosition, ChunkFacts] = {}
-        self.damaged: dict[ChunkPosition, str] = {}
+        self.unread: dict[ChunkPosition, Unread] = {}
+        """Terrain that could not be judged. A chunk that the game never finished is not that."""
+        self.keeps_structures = False
+        """Whether the source records its structures, so that no piece means no structure."""
+        self.structures: list[Piece] = []
+        """The pieces that reach into `box`."""
+        self.hung: list[Position] = []
+        """The cells that item frames, paintings, leash knots and armour stands need."""
+        self.also_read: set[ChunkPosition] = set()
+        """The chunks, near or far, in which the starts of `structures` were looked for."""
+
+    @property
+    def damaged(self) -> dict[ChunkPosition, str]:
+        return {chunk: why.detail for chunk, why in self.unread.items() if why.cause == DAMAGED}
 
     def number(self, state: str) -> int:
         if state not in self._numbers:

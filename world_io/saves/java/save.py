@@ -19,6 +19,7 @@ from world_io.saves.base import Chunk, Save
 from world_io.saves.java import compression
 from world_io.saves.java.chunk import JavaChunk
 from world_io.saves.java.region import Region, Stored, region_path, regions_in
+from world_io.volume import DAMAGED, Unread
 
 _VERSION_SAMPLE = 200
 
@@ -118,7 +119,7 @@ class JavaSave(Save):
                 yield from found
 
     def read_chunks(
-        self, dimension: str, positions: Iterable[ChunkPosition], damaged: dict[ChunkPosition, str], light: bool
+        self, dimension: str, positions: Iterable[ChunkPosition], unread: dict[ChunkPosition, Unread], light: bool
     ) -> Iterator[Chunk]:
         for region_position, group in itertools.groupby(sorted(positions, key=region_of), key=region_of):
             with self.region(dimension, region_position) as region:
@@ -129,7 +130,7 @@ class JavaSave(Save):
                             yield chunk.read(position, light)
                     except DamagedData as error:
                         path = region_path(self.dimensions[dimension], region_position)
-                        damaged[position] = f"{path}: chunk {position[0]}, {position[1]}: {error}"
+                        unread[position] = Unread(DAMAGED, f"{path}: chunk {position[0]}, {position[1]}: {error}")
 
     def fingerprint(self, dimension: str) -> str:
         files = sorted(self.dimensions[dimension].glob("*.mc[ac]"))

@@ -20,6 +20,7 @@ from world_io.saves.base import Chunk, Section
 from world_io.saves.java import compression
 from world_io.saves.java.region import region_path, with_chunks
 from world_io.saves.java.save import JavaSave, region_of
+from world_io.volume import DAMAGED, Unread
 
 
 class AmuletSave(JavaSave):
@@ -35,9 +36,9 @@ class AmuletSave(JavaSave):
         super().__init__(path)
 
     def read_chunks(
-        self, dimension: str, positions: Iterable[ChunkPosition], damaged: dict[ChunkPosition, str], light: bool
+        self, dimension: str, positions: Iterable[ChunkPosition], unread: dict[ChunkPosition, Unread], light: bool
     ) -> Iterator[Chunk]:
-        chunks = list(super().read_chunks(dimension, positions, damaged, light))
+        chunks = list(super().read_chunks(dimension, positions, unread, light))
         if not chunks:
             return
         with tempfile.TemporaryDirectory(prefix="cavelight-") as scratch:
@@ -51,7 +52,7 @@ class AmuletSave(JavaSave):
                     except self._amulet.api.errors.ChunkLoadError:
                         path = region_path(self.dimensions[dimension], region_of(chunk.position))
                         x, z = chunk.position
-                        damaged[x, z] = f"{path}: chunk {x}, {z}: Amulet cannot read it"
+                        unread[x, z] = Unread(DAMAGED, f"{path}: chunk {x}, {z}: Amulet cannot read it")
                         continue
                     present = [y for y in theirs.blocks.sub_chunks if y in chunk.levels]
                     chunk.sections = {y: self._section(theirs, y, states) for y in present}
