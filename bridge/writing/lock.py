@@ -11,6 +11,9 @@ from pathlib import Path
 from bridge.atomic import take_owner
 from bridge.errors import Refused
 
+_MARK = 2**20
+"""The game locks all of its lock file. We lock the first byte and this one, and are known by the gap between them."""
+
 
 def in_use(world: Path) -> Refused:
     return Refused(
@@ -19,11 +22,13 @@ def in_use(world: Path) -> Refused:
     )
 
 
-def try_lock(descriptor: int) -> bool:
+def try_lock(descriptor: int, byte: int = 0) -> bool:
+    """Lock one byte of a file, which need not be that long, until the file is closed."""
     if sys.platform == "win32":
         import msvcrt
 
         with suppress(OSError):
+            os.lseek(descriptor, byte, os.SEEK_SET)
             msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
             return True
     else:
@@ -31,7 +36,7 @@ def try_lock(descriptor: int) -> bool:
 
         # The game takes a POSIX record lock, which flock would not see.
         with suppress(BlockingIOError, PermissionError):
-            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.lockf(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB, 1, byte)
             return True
     return False
 
@@ -40,22 +45,44 @@ def try_lock(descriptor: int) -> bool:
 def holding(lock: Path, world: Path) -> Iterator[None]:
     """Hold a game's lock file, without changing its content. One that was not there is removed again."""
     existed = lock.exists()
+    descriptor = _acquire(lock, world)
     try:
-        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o644)
-    except OSError as error:
-        raise Refused(f"cannot lock {lock}: {error.strerror}. Close the game, and run as the world's owner") from None
-    locked = False
-    try:
-        if not (locked := try_lock(descriptor)):
-            raise in_use(world)
         if not existed:
             with suppress(PermissionError):
                 take_owner(lock, lock.parent)
         yield
     finally:
-        if locked and not existed and os.name != "nt":
-            lock.unlink(missing_ok=True)
+        # Windows removes no file that is open. Elsewhere it has to go while it is still ours.
+        if os.name == "nt":
+            os.close(descriptor)
+        if not existed:
+            with suppress(OSError):
+                lock.unlink()
+        if os.name != "nt":
+            os.close(descriptor)
+
+
+def _acquire(lock: Path, world: Path) -> int:
+    try:
+        descriptor = os.open(lock, os.O_RDWR | os.O_CREAT, 0o644)
+    except OSError as error:
+        raise Refused(f"cannot lock {lock}: {error.strerror}. Close the game, and run as the world's owner") from None
+    try:
+        if not try_lock(descriptor):
+            is_ours = try_lock(descriptor, _MARK // 2) and not try_lock(descriptor, _MARK)
+            raise _busy(world) if is_ours else in_use(world)
+        # A process that ended just now may have removed the file that we opened.
+        if not lock.exists() or not os.path.samestat(lock.stat(), os.fstat(descriptor)):
+            raise _busy(world)
+        try_lock(descriptor, _MARK)
+    except BaseException:
         os.close(descriptor)
+        raise
+    return descriptor
+
+
+def _busy(world: Path) -> Refused:
+    return Refused(f"another cavelight process is working on {world}. Wait for it to end, and try again")
 
 
 def has_writer(folders: list[Path]) -> bool:
