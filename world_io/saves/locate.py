@@ -4,16 +4,19 @@ from __future__ import annotations
 
 import os
 import re
-import unicodedata
-from contextlib import suppress
+import weakref
 from pathlib import Path
 
 from world_io.errors import WorldError
+from world_io.saves.archive import Archive, discard, split_archive, unpack
 from world_io.saves.base import Save
 from world_io.saves.java.save import JavaSave
+from world_io.saves.launchers import find_by_name, open_folder
 from world_io.text import read_text
 
 _ESCAPES = {"t": "\t", "n": "\n", "r": "\r", "f": "\f"}
+_PAPER_SUFFIXES = ("_nether", "_the_end")
+_LISTED_WORLDS = 10
 
 
 def read_properties(path: Path) -> dict[str, str]:
@@ -32,33 +35,6 @@ def read_properties(path: Path) -> dict[str, str]:
     return {pair[1]: unescape(pair[2]) for pair in pairs if pair}
 
 
-def _single_player_saves() -> list[Path]:
-    home = Path.home()
-    games = [
-        home / ".minecraft",
-        home / "Library/Application Support/minecraft",
-        home / ".var/app/com.mojang.Minecraft/.minecraft",
-        Path(os.environ.get("APPDATA", home)) / ".minecraft",
-    ]
-    return sorted({save.parent for game in games for save in game.glob("saves/*/level.dat")})
-
-
-def _by_name(name: str) -> Path:
-    def same(other: str) -> bool:
-        return unicodedata.normalize("NFC", other).casefold() == unicodedata.normalize("NFC", name).casefold()
-
-    saves = _single_player_saves()
-    found = [save for save in saves if same(save.name)]
-    for save in [] if found else saves:
-        with suppress(WorldError):
-            found += [save] if same(JavaSave(save).name) else []
-    if len(found) > 1:
-        raise WorldError(f"several saves are called {name}. Give the path of one: {', '.join(map(str, found))}")
-    if not found:
-        raise WorldError(f"there is no folder or single-player save {name}. Give the folder that holds level.dat")
-    return found[0]
-
-
 def _server_world(folder: Path) -> Path:
     properties = folder / "server.properties"
     name = (read_properties(properties).get("level-name") if properties.exists() else None) or "world"
@@ -68,51 +44,121 @@ def _server_world(folder: Path) -> Path:
     raise WorldError(f"{folder} has no level.dat, region files or world {name!r}. Give the folder that holds level.dat")
 
 
+def _world_around(folder: Path) -> Path:
+    """Return the world to which a folder of terrain belongs."""
+    inner = folder.parent if folder.name in ("region", "db") else folder
+    above = inner.parent if re.fullmatch(r"DIM-?\d+", inner.name) else inner
+    return next((up.parent for up in inner.parents[:4] if up.name == "dimensions"), above)
+
+
+def _main_world(world: Path) -> Path:
+    """Paper's extra folders belong to the world beside them, which has the journal."""
+    for suffix in _PAPER_SUFFIXES:
+        main = world.parent / world.name.removesuffix(suffix)
+        if world.name[1:].endswith(suffix) and (main / "level.dat").exists() and not any(world.glob("region/*.mca")):
+            return main
+    return world
+
+
 def locate(world: str | Path) -> tuple[Path, Path]:
     """Return the folder of the save, and the folder that the user pointed at."""
     path = Path(os.path.expanduser(world))
     if not path.exists():
-        path = _by_name(str(world))
+        path = find_by_name(str(world))
     if path.is_file():
         if path.name not in ("level.dat", "server.properties") and path.suffix != ".mca":
-            raise WorldError(
-                f"{path} is not a world. Unpack it if it is an archive, and give the folder with level.dat"
-            )
+            raise WorldError(f"{path} is not a world. Give the folder with level.dat, a .zip or a .mcworld")
         path = path.parent
     # Not resolved: a region folder is often a link to another disk, and its world lies around the link.
     named = path = Path(os.path.abspath(path))
     if not (path / "level.dat").exists():
         if any(path.glob("r.*.mca")) or any(path.glob("region/r.*.mca")) or (path / "CURRENT").exists():
-            inner = path.parent if path.name in ("region", "db") else path
-            above = inner.parent if re.fullmatch(r"DIM-?\d+", inner.name) else inner
-            path = next((up.parent for up in inner.parents[:4] if up.name == "dimensions"), above)
+            path = _world_around(path)
         else:
             named = path = _server_world(path)
-    # Paper's extra folders belong to the world beside them, which has the journal.
-    for suffix in ("_nether", "_the_end"):
-        main = path.with_name(path.name.removesuffix(suffix) or path.name) if path.name else path
-        if main != path and (main / "level.dat").exists() and not any(path.glob("region/*.mca")):
-            return main, named
-    return path, named
+    return _main_world(path), named
+
+
+def _worlds_below(top: Path) -> list[Path]:
+    """Return the outermost servers, or else saves, or else bare folders of terrain."""
+    for marker in "server.properties", "level.dat", "r.*.mca":
+        folders = {file.parent for file in top.rglob(marker) if file.is_file() and "__MACOSX" not in file.parts}
+        outermost = sorted(folder for folder in folders if folders.isdisjoint(folder.parents))
+        if marker == "server.properties":
+            # A downloaded map often brings such a file along, for those who want to host it.
+            outermost = [folder for folder in outermost if _runs_a_world(folder)]
+        elif marker == "level.dat":
+            outermost = sorted(set(map(_main_world, outermost)))
+        else:
+            outermost = sorted(set(map(_world_around, outermost)))
+        if outermost:
+            return outermost
+    return []
+
+
+def _runs_a_world(folder: Path) -> bool:
+    try:
+        return (_server_world(folder) / "level.dat").exists()
+    except WorldError:
+        return False
+
+
+def _locate_in(archive: Archive) -> tuple[Path, Path]:
+    named = archive.folder / archive.inner
+    if ".." in named.relative_to(archive.folder).parts or not named.exists():
+        raise WorldError(f"{archive.file} has no folder {archive.inner}. Give the archive alone, to see its worlds")
+    found = _worlds_below(named) if named.is_dir() else [named]
+    if not found:
+        raise WorldError(f"{archive.address} holds no level.dat and no region files, so it is not a world")
+    if len(found) > 1:
+        names = [str(archive.file / world.relative_to(archive.folder)) for world in found[:_LISTED_WORLDS]]
+        raise WorldError(f"{archive.address} holds {len(found)} worlds. Name one: {', '.join(names)}")
+    # A folder within a world stands for its dimension.
+    path, pointed_at = locate(found[0] if found[0].is_relative_to(named) else named)
+    # The level-name in a server.properties can lead anywhere.
+    if not path.resolve().is_relative_to(archive.folder.resolve()):
+        raise WorldError(f"{archive.file} names a world that lies outside it. Name the world's folder in the archive")
+    return path, pointed_at
+
+
+def _open_archive(file: Path, inner: str, reader: str) -> Save:
+    archive = unpack(Path(os.path.abspath(file)), inner)
+    try:
+        save = _open(*_locate_in(archive), reader)
+    except BaseException as error:
+        discard(archive, os.getpid())
+        if isinstance(error, WorldError):
+            raise WorldError(str(error).replace(str(archive.folder), str(archive.file))) from None
+        raise
+    save.archive = archive
+    weakref.finalize(save, discard, archive, os.getpid())
+    return save
+
+
+def _open(path: Path, named: Path, reader: str) -> Save:
+    if reader == "amulet" and not (path / "db").is_dir():
+        from world_io.saves.java.through_amulet import AmuletSave
+
+        save: Save = AmuletSave(path)
+    else:
+        save = open_folder(path)
+    if isinstance(save, JavaSave) and named != path:
+        inside = [name for name, folder in save.dimensions.items() if folder.is_relative_to(named)]
+        if len(inside) == 1:
+            save.default_dimension = inside[0]
+    return save
 
 
 def open_save(world: str | Path, reader: str = "native") -> Save:
-    """Open a save, a server's folder, a level.dat, a region folder, or a single-player save by its name."""
+    """Open a save, a server's folder, a level.dat, a region folder, an archive, or a single-player save by its name."""
     try:
-        path, named = locate(world)
-        if (path / "db").is_dir():
-            from world_io.saves.bedrock.save import BedrockSave
-
-            return BedrockSave(path)
-        if reader == "amulet":
-            from world_io.saves.java.through_amulet import AmuletSave
-
-            save: JavaSave = AmuletSave(path)
-        else:
-            save = JavaSave(path)
+        if packed := split_archive(Path(os.path.expanduser(world))):
+            return _open_archive(*packed, reader)
+        return _open(*locate(world), reader)
     except OSError as error:
         raise WorldError(f"cannot read {error.filename or world}: {error.strerror}") from None
-    inside = [name for name, folder in save.dimensions.items() if named != path and folder.is_relative_to(named)]
-    if len(inside) == 1:
-        save.default_dimension = inside[0]
-    return save
+
+
+def address_of(save: Save) -> Path:
+    """Return the path that opens a save again: for a plan to record, and for messages."""
+    return save.archive.address if save.archive else save.path
