@@ -1,0 +1,129 @@
+"""The way on foot through a plan's lights, and its form in a plan file."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from world_io.blocks.lamps import Light
+from world_io.geometry import WORLD_EDGE, Position
+
+VERSION = 1
+MOVES: dict[str, Position] = {
+    "w": (-1, 0, 0), "e": (1, 0, 0), "n": (0, 0, -1), "s": (0, 0, 1),
+    "W": (-1, 1, 0), "E": (1, 1, 0), "N": (0, 1, -1), "S": (0, 1, 1),
+    "u": (0, 1, 0), "d": (0, -1, 0), "f": (0, -1, 0),
+}  # fmt: skip
+"""A step to the west, east, north or south; a jump up in that direction; climbing or swimming up or down; a fall."""
+WARNINGS = {
+    "lava": "passes close to lava",
+    "dive": "leads under water",
+    "flood": "digs next to water",
+    "gravel": "digs under sand or gravel",
+    "built": "digs through obsidian or a built block",
+}
+_WAY = re.compile(f"[{''.join(MOVES)}]*")
+
+
+class Step(NamedTuple):
+    """The way from the last step to the next light."""
+
+    site: Position
+    stand: Position
+    """The cell of the feet, from which the site is in reach."""
+    cave: int
+    """Counted from 1, in the order of the route."""
+    gain: int
+    """The dark floors that this light is the first to light."""
+    way: str | None
+    """A letter of MOVES for each move. None where no safe way is known."""
+    dig: tuple[Position, ...] = ()
+    """The blocks to dig on the way, in order."""
+    climb: int = 0
+    """The moves that need a ladder, scaffolding or a block to stand on."""
+    warnings: tuple[str, ...] = ()
+    """Keys of WARNINGS."""
+
+
+def cells_of(way: str, start: Position) -> Iterator[Position]:
+    """Yield the cell of the feet after each move."""
+    x, y, z = start
+    for letter in way:
+        dx, dy, dz = MOVES[letter]
+        x, y, z = x + dx, y + dy, z + dz
+        yield x, y, z
+
+
+@dataclass(frozen=True)
+class Route:
+    start: Position
+    steps: tuple[Step, ...]
+
+    def figures(self) -> dict[str, int]:
+        """Return what the summary says of the route."""
+        steps = self.steps
+        half = -(-len(steps) // 2)
+        return {
+            "caves": max((step.cave for step in steps), default=0),
+            "moves": sum(len(step.way or "") for step in steps),
+            "climb": sum(step.climb for step in steps),
+            "dig": sum(len(step.dig) for step in steps),
+            "no_way": sum(step.way is None for step in steps),
+            "floors": sum(step.gain for step in steps),
+            "first_half_torches": half,
+            "first_half_floors": sum(step.gain for step in steps[:half]),
+        }
+
+    def to_json(self) -> dict[str, Any]:
+        return {"version": VERSION, "start": self.start, "steps": [step._asdict() for step in self.steps]}
+
+    @classmethod
+    def from_json(cls, stored: Any, lights: Iterable[Light]) -> Route:
+        """Plans get shared, so only a route that we could have written for these lights passes. Raises ValueError."""
+        try:
+            if stored["version"] != VERSION:
+                raise ValueError(f"its route has version {stored['version']}, and this cavelight reads {VERSION}")
+            route = cls(_position(stored["start"]), tuple(map(_step, stored["steps"])))
+        except (KeyError, TypeError) as error:
+            raise ValueError(f"its route is damaged ({error})") from None
+        if sorted(step.site for step in route.steps) != sorted(light.position for light in lights):
+            raise ValueError("its route does not visit each of its lights once")
+        here, cave = route.start, 0
+        for number, step in enumerate(route.steps, 1):
+            if step.way is not None and [here, *cells_of(step.way, here)][-1] != step.stand:
+                raise ValueError(f"the way of step {number} of its route does not end where the player stands")
+            if step.cave not in (max(cave, 1), cave + 1):
+                raise ValueError(f"the cave of step {number} of its route is out of order")
+            here, cave = step.stand, step.cave
+        return route
+
+
+def _position(stored: Any) -> Position:
+    if len(stored) != 3 or not all(type(value) is int and abs(value) <= WORLD_EDGE for value in stored):
+        raise ValueError("its route has a position that is not three whole numbers in range")
+    return stored[0], stored[1], stored[2]
+
+
+def _step(stored: Any) -> Step:
+    step = Step(**stored)
+    if not all(type(count) is int and 0 <= count < 2**31 for count in (step.cave, step.gain, step.climb)):
+        raise ValueError("its route has a count that is not a whole number in range")
+    if (step.way is not None and not _WAY.fullmatch(step.way)) or not set(step.warnings) <= WARNINGS.keys():
+        raise ValueError("its route has an unknown move or warning")
+    dig = tuple(map(_position, step.dig))
+    return step._replace(site=_position(step.site), stand=_position(step.stand), dig=dig, warnings=tuple(step.warnings))
+
+
+def route_facts(figures: dict[str, int]) -> list[tuple[str, str]]:
+    """Return the summary's lines for the figures of a route."""
+    caves = "1 cave" if figures["caves"] == 1 else f"{figures['caves']:,} caves, the most rewarding first"
+    blocks = f"{figures['moves']:,} blocks to go, {figures['climb']:,} to climb and {figures['dig']:,} to dig"
+    facts = [("Route", f"{caves}; {blocks}")]
+    if figures["floors"] and figures["first_half_torches"] > 1:
+        share = figures["first_half_floors"] / figures["floors"]
+        facts.append(("First half", f"the first {figures['first_half_torches']:,} light {share:.0%} of the floors"))
+    if figures["no_way"]:
+        facts.append(("No way", f"to {figures['no_way']:,} of the sites, no safe way is known from the one before"))
+    return facts
