@@ -1,1 +1,1 @@
-"""The LevelDB format of Bedrock Edition, through Amulet."""
+"""The saves of Bedrock Edition."""

@@ -1,0 +1,159 @@
+"""Table files: sorted entries in compressed blocks, and an index of those."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections import OrderedDict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from zlib_ng import zlib_ng
+
+from world_io.errors import DamagedData
+from world_io.saves.bedrock.leveldb.coding import TRAILER_SIZE, VALUE, Cursor, checksum
+from world_io.saves.bedrock.leveldb.manifest import TableFile
+
+_FOOTER_SIZE = 48
+_MAGIC = bytes.fromhex("57fb808b247547db")
+_BLOCK_TRAILER_SIZE = 5
+_UNCOMPRESSED = 0
+_WINDOW_BITS = {2: 15, 4: -15}
+"""For Mojang's two compressions: zlib, and raw deflate."""
+MAX_BLOCK = 128 * 2**20
+_MAX_KEY_GROWTH = 64
+"""Keys share their beginnings. LevelDB spells out every 16th, so they cannot grow further than that."""
+_CACHE_BYTES = 48 * 2**20
+_BYTES_FOR_AN_ENTRY = 200
+
+
+class Version(NamedTuple):
+    """What one file says about a key. Of several, that with the highest sequence number counts."""
+
+    key: bytes
+    sequence: int
+    value: bytes | None
+    """None if the key was deleted."""
+
+
+class _Block(NamedTuple):
+    keys: list[bytes]
+    trailers: list[int]
+    values: list[bytes]
+    weight: int
+
+
+class Tables:
+    """Reads the tables of one folder, and keeps the blocks that it used last.
+
+    No file stays open, since on Windows that would keep a running game from deleting it.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._blocks: OrderedDict[tuple[int, bytes], _Block] = OrderedDict()
+        self._weight = 0
+
+    def scan(self, table: TableFile, start: bytes, stop: bytes | None) -> Iterator[Version]:
+        """Yield the entries from one key up to another."""
+        index = self._block(table, b"")
+        # A block's key in the index is at least its last key, and at most the next block's first.
+        for number in range(bisect_left(index.keys, start), len(index.keys)):
+            keys, trailers, values, _ = self._block(table, index.values[number])
+            end = len(keys) if stop is None else bisect_left(keys, stop)
+            for i in range(bisect_left(keys, start), end):
+                yield Version(keys[i], trailers[i] >> 8, values[i] if trailers[i] & 255 == VALUE else None)
+            if stop is not None and index.keys[number] >= stop:
+                return
+
+    def _block(self, table: TableFile, handle: bytes) -> _Block:
+        """Return the block that a handle points to, or for an empty handle the index."""
+        name = table.number, handle
+        if name in self._blocks:
+            self._blocks.move_to_end(name)
+            return self._blocks[name]
+        path = self._path(table)
+        try:
+            block = _parse(_read_block(path, table.size, handle))
+        except DamagedData as error:
+            raise DamagedData(f"{path.name}: {error}") from None
+        self._blocks[name] = block
+        self._weight += block.weight
+        while self._weight > _CACHE_BYTES:
+            self._weight -= self._blocks.popitem(last=False)[1].weight
+        return block
+
+    def _path(self, table: TableFile) -> Path:
+        path = self._folder / f"{table.number:06}.ldb"
+        older_name = path.with_suffix(".sst")
+        return older_name if not path.exists() and older_name.exists() else path
+
+
+def _read_block(path: Path, file_size: int, handle: bytes) -> bytes:
+    with path.open("rb") as file:
+        if not _FOOTER_SIZE <= file_size <= file.seek(0, 2):
+            raise DamagedData("it is cut short")
+        cursor = Cursor(handle)
+        if not handle:
+            file.seek(file_size - _FOOTER_SIZE)
+            cursor = Cursor(file.read(_FOOTER_SIZE))
+            if not cursor.data.endswith(_MAGIC):
+                raise DamagedData("it is not a table")
+            # The first handle leads to filters, which only save time.
+            cursor.varint()
+            cursor.varint()
+        offset, size = cursor.varint(), cursor.varint()
+        if offset + size + _BLOCK_TRAILER_SIZE > file_size or size > MAX_BLOCK:
+            raise DamagedData("a block lies outside it")
+        file.seek(offset)
+        stored, expected = file.read(size + 1), int.from_bytes(file.read(4), "little")
+    if checksum(stored) != expected:
+        raise DamagedData("a block fails its checksum")
+    return _inflate(stored[:-1], stored[-1])
+
+
+def _inflate(data: bytes, compression: int) -> bytes:
+    if compression == _UNCOMPRESSED:
+        return data
+    if compression not in _WINDOW_BITS:
+        raise DamagedData(f"a block has compression {compression}, which Minecraft does not use")
+    inflater = zlib_ng.decompressobj(_WINDOW_BITS[compression])
+    try:
+        plain = inflater.decompress(data, MAX_BLOCK)
+    except zlib_ng.error:
+        raise DamagedData("a block does not decompress") from None
+    if not inflater.eof:
+        raise DamagedData("a block is cut short or too large")
+    return plain
+
+
+def _parse(data: bytes) -> _Block:
+    restarts = int.from_bytes(data[-4:], "little")
+    end = len(data) - 4 * (restarts + 1)
+    if end < 0:
+        raise DamagedData("a block is cut short")
+    keys, trailers, values = [], [], []
+    key, position, key_bytes = b"", 0, 0
+    while position < end:
+        shared, fresh, size = data[position : position + 3]
+        if shared | fresh | size < 128:
+            position += 3
+        elif shared | fresh | data[position + 3] < 128:
+            size = size & 127 | data[position + 3] << 7
+            position += 4
+        else:
+            cursor = Cursor(data, position)
+            shared, fresh, size = cursor.varint(), cursor.varint(), cursor.varint()
+            position = cursor.position
+        value_start = position + fresh
+        key_bytes += shared + fresh
+        if shared > len(key) or shared + fresh < TRAILER_SIZE or value_start + size > end:
+            raise DamagedData("an entry does not fit its block")
+        if key_bytes > min(_MAX_KEY_GROWTH * end, MAX_BLOCK) or len(keys) * _BYTES_FOR_AN_ENTRY > MAX_BLOCK:
+            raise DamagedData("a block is too large")
+        key = key[:shared] + data[position:value_start]
+        position = value_start + size
+        keys.append(key[:-TRAILER_SIZE])
+        trailers.append(int.from_bytes(key[-TRAILER_SIZE:], "little"))
+        values.append(data[value_start:position])
+    return _Block(keys, trailers, values, end + key_bytes + _BYTES_FOR_AN_ENTRY * (len(keys) + 1))
