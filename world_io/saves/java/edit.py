@@ -13,6 +13,7 @@ from world_io.saves.edits import Edit, Encoded, bounding_box, by_chunk, change_b
 from world_io.saves.java import compression
 from world_io.saves.java.region import Stored
 from world_io.saves.java.save import JavaSave, region_of
+from world_io.saves.java.splicing import spliced
 from world_io.volume import Levels
 
 
@@ -38,9 +39,9 @@ def encode(save: JavaSave, edit: Edit) -> Encoded:
             differ = {(volume.box.y1 >> 4) + int(i): new[i] for i in np.flatnonzero((old != new).any(axis=1))}
             light = {y: levels for y, levels in differ.items() if y in volume.chunks[position].levels}
             if (light or position in blocks) and region and (stored := region.read(position)):
-                chunk = save.parse(stored)
-                data = chunk.edited(blocks.get(position, {}), light)
-                records[position] = _stored(data, stored, position, chunk.data_version)
+                data = compression.inflate(stored.method, stored.data)
+                data = spliced(data, blocks.get(position, {}), light, save.data_version)
+                records[position] = _stored(data, stored, position, save.data_version)
     return Encoded(records, list(changes), unreadable(volume, edit))
 
 

@@ -1,0 +1,195 @@
+"""Changing a chunk's blocks and block light by splicing its NBT, so that every other byte stays."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from world_io import versions
+from world_io.blocks import state as states
+from world_io.blocks.lamps import LAMPS, LEGACY_TORCH_DATA, LEGACY_TORCH_ID
+from world_io.saves import nbt
+from world_io.saves.java import packing
+from world_io.saves.java.sections import _palette_of as palette_of
+from world_io.saves.nbt import Fields, Payload, Splice, Tag
+from world_io.volume import Levels
+
+CellChanges = Mapping[int, str]
+"""The new state for some of a section's 4,096 cells."""
+
+_RELIGHT_KEEPS_STORED_LIGHT = 3105
+"""The data version of 1.19."""
+_HEIGHT = nbt.Wanted(("Y",), "block_states")
+_NUMERIC_IDS = dict.fromkeys(states.AIRS, (0, 0)) | {
+    state: (LEGACY_TORCH_ID, LEGACY_TORCH_DATA[side]) for side, state in LAMPS["torch"].states.items()
+}
+
+
+def spliced(data: bytes, blocks: Mapping[int, CellChanges], light: Mapping[int, Levels], game_version: int) -> bytes:
+    """Return a chunk's NBT with new blocks and block light in some sections, which are named by their heights.
+
+    `game_version` is the data version of the game that runs the world.
+    """
+    chunk = _Layout(data)
+    if missing := (blocks.keys() | light.keys()) - chunk.sections.keys():
+        chunk = _Layout(chunk.with_sections(sorted(missing)))
+    # A chunk that is newer than level.dat shows that a newer game has run the world.
+    marks = _marks_to_delete(max(game_version, chunk.data_version))
+    splices = [_deletion(chunk.fields[name]) for name in marks if name in chunk.fields]
+    for y in blocks.keys() | light.keys():
+        section = chunk.sections[y]
+        fields = section.fields()
+        if y in blocks:
+            splices += chunk.change_blocks(section, fields, blocks[y])
+        if y in light:
+            splices.append(nbt.put(section, fields, "BlockLight", _nibbles(light[y])))
+    return nbt.splice(chunk.data, splices)
+
+
+def palette_tag(listed: list[str], data_version: int) -> Payload:
+    return _mixed_list([_entry(state, data_version) for state in listed])
+
+
+def _marks_to_delete(game_version: int) -> tuple[str, ...]:
+    """Return the tags that keep the game from relighting a chunk. Paper trusts them whatever their values."""
+    if game_version < _RELIGHT_KEEPS_STORED_LIGHT:
+        # Without `isLightOn`, these versions discard the stored light and lose what shone in from a neighbour.
+        return ("starlight.light_version",)
+    return "starlight.light_version", "isLightOn"
+
+
+class _Layout:
+    """Where the parts of one chunk lie in its bytes."""
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self._holder = nbt.root(data)
+        self.fields = self._holder.fields()
+        self.data_version = self.fields.integer("DataVersion")
+        if "Level" in self.fields:
+            self._holder = self.fields["Level"]
+            self.fields = self._holder.fields()
+        self._list_name = "sections" if "sections" in self.fields else "Sections"
+        self._nested = self._list_name == "sections"
+        self.sections: dict[int, Tag] = {}
+        if listing := self.fields.get(self._list_name):
+            for picked, section in zip(listing.pick(_HEIGHT), listing.items(), strict=True):
+                self.sections[picked["Y"].integer()] = section
+                self._nested |= "block_states" in picked
+
+    def change_blocks(self, section: Tag, fields: Fields, changes: CellChanges) -> list[Splice]:
+        if self.data_version < versions.PALETTES:
+            return _change_ids(section, fields, changes)
+        if not self._nested:
+            palette, data = _repacked(fields.get("Palette"), fields.get("BlockStates"), changes, self.data_version)
+            return [nbt.put(section, fields, "Palette", palette), nbt.put(section, fields, "BlockStates", data)]
+        inner = fields.within("block_states")
+        palette, data = _repacked(inner.get("palette"), inner.get("data"), changes, self.data_version)
+        replacements = {"palette": palette, "data": data}
+        content = {name: (tag.kind, tag.raw) for name, tag in inner.items()} | replacements
+        if _length(palette) == 1:
+            del content["data"]
+        return [nbt.put(section, fields, "block_states", nbt.compound(content))]
+
+    def with_sections(self, heights: list[int]) -> bytes:
+        """Return the chunk with empty sections added."""
+        sections = {y: (tag.kind, tag.raw) for y, tag in self.sections.items()}
+        sections |= {y: nbt.compound(self._empty_section(y)) for y in heights}
+        listing = nbt.listing([sections[y] for y in sorted(sections)])
+        return nbt.splice(self.data, [nbt.put(self._holder, self.fields, self._list_name, listing)])
+
+    def _empty_section(self, y: int) -> dict[str, Payload]:
+        fields = {"Y": nbt.number(nbt.BYTE, y)}
+        # From 1.14 a section may hold light alone. Before, it has to be complete.
+        if self.data_version >= versions.SHAPED_LIGHT:
+            return fields
+        nothing = np.zeros(4096, np.uint8)
+        if self.data_version < versions.PALETTES:
+            fields["Blocks"] = nbt.array(nbt.BYTE_ARRAY, nothing)
+            fields["Data"] = _nibbles(nothing)
+        else:
+            fields["Palette"] = palette_tag([states.AIR], self.data_version)
+            fields["BlockStates"] = nbt.array(nbt.LONG_ARRAY, np.zeros(256))
+        fields["BlockLight"] = _nibbles(nothing)
+        if not self.sections or any("SkyLight" in tag.fields() for tag in self.sections.values()):
+            fields["SkyLight"] = _nibbles(self._sky_light(y))
+        return fields
+
+    def _sky_light(self, y: int) -> NDArray[Any]:
+        """Return what the game assumes of a missing section: full light from the height map up, and none below."""
+        heights: NDArray[Any] = np.zeros(256)
+        if "HeightMap" in self.fields:
+            heights = self.fields["HeightMap"].array(nbt.INT_ARRAY)
+        elif "LIGHT_BLOCKING" in (maps := self.fields.within("Heightmaps")):
+            heights = packing.unpack(maps["LIGHT_BLOCKING"].array(nbt.LONG_ARRAY), 512, 256, 9, True)
+        return 15 * (np.arange(16 * y, 16 * y + 16)[:, None] >= np.resize(heights, 256))
+
+
+def _change_ids(section: Tag, fields: Fields, changes: CellChanges) -> list[Splice]:
+    """Up to 1.12 a block is a byte and a nibble of data. The third nibble, for mods, is 0 in air and torches."""
+    ids = fields["Blocks"].array(nbt.BYTE_ARRAY).copy()
+    data = packing.unpack_nibbles(fields["Data"].array(nbt.BYTE_ARRAY))
+    for cell, state in changes.items():
+        ids[cell], data[cell] = _NUMERIC_IDS[state]
+    return [
+        nbt.put(section, fields, "Blocks", nbt.array(nbt.BYTE_ARRAY, ids)),
+        nbt.put(section, fields, "Data", _nibbles(data)),
+    ]
+
+
+def _repacked(
+    palette: Tag | None, data: Tag | None, changes: CellChanges, data_version: int
+) -> tuple[Payload, Payload]:
+    """Return a section's new palette and indices. Entries keep their bytes and their order."""
+    spanning = data_version < versions.UNSPANNED_LONGS
+    names, entries = [states.AIR], [_entry(states.AIR, data_version)]
+    if palette:
+        names, entries = list(palette_of(palette.kind, palette.raw)), palette.raw_items()
+    indices = np.zeros(4096, np.uint16)
+    if data and len(names) > 1:
+        indices = packing.unpack(data.array(nbt.LONG_ARRAY), len(names), 4096, 4, spanning)
+
+    replaced = {int(indices[cell]) for cell in changes}
+    for cell, state in changes.items():
+        if state not in names:
+            names.append(state)
+            entries.append(_entry(state, data_version))
+        indices[cell] = names.index(state)
+    # Only a light that this change left unused goes, so that an undo gives back the very same palette.
+    for number in sorted(replaced, reverse=True):
+        if names[number] not in states.AIRS and not (indices == number).any():
+            del entries[number]
+            indices[indices > number] -= 1
+    return _mixed_list(entries), nbt.array(nbt.LONG_ARRAY, packing.pack(indices, len(entries), spanning))
+
+
+@lru_cache(maxsize=256)
+def _entry(state: str, data_version: int) -> Payload:
+    name = nbt.string(states.name_of(state))
+    properties = {key: nbt.string(value) for key, value in states.properties_of(state).items()}
+    if data_version >= versions.SHORT_PALETTES:
+        return nbt.compound({"id": name, "properties": nbt.compound(properties)}) if properties else name
+    return nbt.compound({"Name": name} | ({"Properties": nbt.compound(properties)} if properties else {}))
+
+
+def _mixed_list(entries: list[Payload]) -> Payload:
+    """A list has one type, so beside compounds a string is wrapped in one."""
+    if any(kind == nbt.COMPOUND for kind, _ in entries):
+        entries = [nbt.compound({"": entry}) if entry[0] == nbt.STRING else entry for entry in entries]
+    return nbt.listing(entries)
+
+
+def _length(listing: Payload) -> int:
+    return int.from_bytes(listing[1][1:5])
+
+
+def _nibbles(values: NDArray[Any]) -> Payload:
+    return nbt.array(nbt.BYTE_ARRAY, packing.pack_nibbles(values))
+
+
+def _deletion(tag: Tag) -> Splice:
+    return tag.head, tag.end, b""
