@@ -2,33 +2,48 @@
 
 from __future__ import annotations
 
+import dataclasses
+import json
 import secrets
 import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from bridge.atomic import sync, take_owner
 from bridge.errors import BadInput, Refused
 from bridge.plans.table import MAYBE_THERE, SCHEMA, LightTable, State, connect
 from bridge.state_folder import short_hash, state_folder
+from bridge.writing.run_area import RunArea
 from world_io.blocks.lamps import Light
-from world_io.geometry import ChunkPosition, Position
+from world_io.blocks.traits import ModBlock
+from world_io.geometry import Area, Box, ChunkPosition, Position
+from world_io.saves.edits import Encoded, FormerLight
 
-VERSION = 1
 PLACING, DONE, UNDOING, UNDONE = "placing", "done", "undoing", "undone"
-_TABLES = f"""
-BEGIN;
-CREATE TABLE runs (
-    number INTEGER PRIMARY KEY, id TEXT UNIQUE, started TEXT, dimension TEXT, via TEXT, player TEXT, status TEXT
-);
-CREATE TABLE forced (dimension TEXT, chunk_x INTEGER, chunk_z INTEGER, PRIMARY KEY (dimension, chunk_x, chunk_z));
-{SCHEMA};
-PRAGMA user_version = {VERSION};
-COMMIT;
-"""
+CUT_OFF = (PLACING, UNDOING)
+_UPGRADES = (
+    (
+        "CREATE TABLE runs (number INTEGER PRIMARY KEY, id TEXT UNIQUE, "
+        "started TEXT, dimension TEXT, via TEXT, player TEXT, status TEXT)",
+        "CREATE TABLE forced ("
+        "dimension TEXT, chunk_x INTEGER, chunk_z INTEGER, PRIMARY KEY (dimension, chunk_x, chunk_z))",
+        SCHEMA,
+    ),
+    (
+        "ALTER TABLE runs ADD COLUMN area TEXT",
+        "ALTER TABLE runs ADD COLUMN world TEXT",
+        "ALTER TABLE runs ADD COLUMN undo_box TEXT",
+        "ALTER TABLE runs ADD COLUMN mod_blocks TEXT",
+        "CREATE TABLE former_light (run INTEGER, chunk_x INTEGER, chunk_z INTEGER, digest BLOB, oddities BLOB, "
+        "PRIMARY KEY (run, chunk_x, chunk_z))",
+    ),
+)
+"""The statements that lead from each version to the next. An empty file has version 0."""
+VERSION = len(_UPGRADES)
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 class Run(NamedTuple):
@@ -40,6 +55,12 @@ class Run(NamedTuple):
     """`save`, or the protocol of a live server."""
     player: str | None
     status: str
+    area: RunArea | None = None
+    """Runs from version 1 of the journal have none."""
+    world: str | None = None
+    """The identity of the world, where it was known."""
+    undo_box: Box | None = None
+    """While a part of the run is being undone: which."""
 
 
 def journal_in(world: Path) -> Path:
@@ -53,7 +74,10 @@ def live_journal(server: str | Path, state: Path | None = None) -> Path:
 
 
 class Journal:
-    """One connection, for one thread. Every change is on disk when its method returns."""
+    """One connection, for one thread. Every change is on disk when its method returns.
+
+    Reading changes nothing. A journal of an older version is upgraded with the first change.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -61,68 +85,146 @@ class Journal:
         path.parent.mkdir(parents=True, exist_ok=True)
         with self._explained():
             self._database = connect(str(path))
+        try:
+            self._open(is_new)
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self, is_new: bool) -> None:
+        with self._explained():
             self._database.execute("PRAGMA synchronous = EXTRA")
-            version = self._database.execute("PRAGMA user_version").fetchone()[0]
-            if version == 0:
-                self._database.executescript(_TABLES)
-        if version > VERSION:
-            self._database.close()
-            raise BadInput(f"{path} has version {version}, and this cavelight reads up to {VERSION}. Upgrade it")
-        if is_new:
-            with suppress(PermissionError):
-                take_owner(path.parent, path.parent.parent)
-                take_owner(path, path.parent)
-            sync(path.parent.parent)
+            self._database.execute("PRAGMA fullfsync = ON")
+            if (version := self._version()) > VERSION:
+                raise BadInput(
+                    f"{self.path} has version {version}, and this cavelight reads up to {VERSION}. Upgrade it"
+                )
+            if is_new:
+                with suppress(PermissionError):
+                    take_owner(self.path.parent, self.path.parent.parent)
+                    take_owner(self.path, self.path.parent)
+                self._upgrade()
+                sync(self.path.parent.parent)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         self.close()
+        # The tables that `lights` hands out are read without our knowing, and damaged pages may show only there.
+        if isinstance(error, sqlite3.DatabaseError) and _is_damage(error):
+            raise self._damaged(error) from None
 
     def close(self) -> None:
         self._database.close()
+
+    def _damaged(self, cause: object) -> Refused:
+        return Refused(
+            f"the journal {self.path} is damaged ({cause}). Restore it from a backup. "
+            "Or move it away: the lights stay, but earlier runs can no longer be undone"
+        )
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
         try:
             yield
         except sqlite3.DatabaseError as error:
+            if _is_damage(error):
+                raise self._damaged(error) from None
             raise Refused(
-                f"cannot use the journal {self.path}: {error}. Check the disk's space and the file's owner. "
-                "If the file is damaged, restore it from a backup"
+                f"cannot use the journal {self.path}: {error}. Check the disk's space and the file's owner"
             ) from None
+
+    def _version(self) -> int:
+        return self._database.execute("PRAGMA user_version").fetchone()[0]
+
+    def _upgrade(self) -> None:
+        if self._version() < VERSION:
+            with self._database:
+                self._database.execute("BEGIN IMMEDIATE")
+                # Another process may have been quicker, so the version is read again.
+                for statements in _UPGRADES[self._version() :]:
+                    for statement in statements:
+                        self._database.execute(statement)
+                self._database.execute(f"PRAGMA user_version = {VERSION}")
 
     @contextmanager
     def _change(self) -> Iterator[sqlite3.Connection]:
-        with self._explained(), self._database:
-            yield self._database
+        with self._explained():
+            self._upgrade()
+            with self._database:
+                yield self._database
+
+    def _select(self, query: str, values: tuple[int, ...] = (), *, since_version: int = 1) -> list[Any]:
+        with self._explained():
+            return self._database.execute(query, values).fetchall() if self._version() >= since_version else []
 
     def runs(self) -> list[Run]:
         """Return all runs, the oldest first."""
-        with self._explained():
-            return list(map(Run._make, self._database.execute("SELECT * FROM runs ORDER BY number")))
+        try:
+            return [_run(*row) for row in self._select("SELECT * FROM runs ORDER BY number")]
+        except (ValueError, TypeError, KeyError) as error:
+            raise self._damaged(error) from None
 
     def lights(self, run: Run) -> LightTable:
         return LightTable(database=self._database, run=run.number)
 
-    def begin(self, lights: Iterable[Light], dimension: str, via: str, player: str | None = None) -> Run:
+    def mod_blocks(self, run: Run) -> tuple[ModBlock, ...]:
+        """Return the rules for mods' blocks that the run was planned with."""
+        rows = self._select("SELECT mod_blocks FROM runs WHERE number = ?", (run.number,), since_version=2)
+        return tuple(ModBlock(**rule) for (listed,) in rows for rule in json.loads(listed or "[]"))
+
+    def former_light(self, run: Run, box: Box) -> dict[ChunkPosition, FormerLight]:
+        query = (
+            "SELECT chunk_x, chunk_z, digest, oddities FROM former_light "
+            "WHERE run = ? AND chunk_x BETWEEN ? AND ? AND chunk_z BETWEEN ? AND ?"
+        )
+        values = run.number, box.x1 >> 4, box.x2 >> 4, box.z1 >> 4, box.z2 >> 4
+        return {(x, z): FormerLight(*rest) for x, z, *rest in self._select(query, values, since_version=2)}
+
+    def begin(
+        self,
+        lights: Iterable[Light],
+        dimension: str,
+        via: str,
+        player: str | None = None,
+        *,
+        area: Area | None = None,
+        mod_blocks: Iterable[ModBlock] = (),
+        world: str | None = None,
+    ) -> Run:
         now = datetime.now(UTC)
         fields = (f"{now:%Y%m%d-%H%M%S}-{secrets.token_hex(2)}", now.isoformat(), dimension, via, player, PLACING)
+        summary = RunArea.of(area) if area else None
+        rules = json.dumps([dataclasses.asdict(rule) for rule in mod_blocks])
+        row = (*fields, summary.to_json() if summary else None, world, rules)
         with self._change() as database:
-            number = database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?)", fields).lastrowid
-            run = Run(number or 0, *fields)
+            number = database.execute("INSERT INTO runs VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, NULL, ?)", row).lastrowid
+            run = Run(number or 0, *fields, summary, world)
             self.lights(run).add(lights)
         return run
+
+    def announce(self, run: Run, encoded: Encoded) -> None:
+        """Record that some of a run's lights are about to be written to a save, and what they replace."""
+        at = "run = ? AND chunk_x = ? AND chunk_z = ? AND x = ? AND y = ? AND z = ?"
+        replaced = ((state, run.number, x >> 4, z >> 4, x, y, z) for (x, y, z), state in encoded.replaced.items())
+        former = ((run.number, *chunk, *light) for chunk, light in encoded.former_light.items())
+        with self._change() as database:
+            self.lights(run).mark(encoded.changed, State.UNSURE)
+            database.executemany(f"UPDATE lights SET replaces = ? WHERE {at}", replaced)
+            database.executemany("INSERT OR REPLACE INTO former_light VALUES (?, ?, ?, ?, ?)", former)
 
     def mark(self, run: Run, outcomes: dict[State, list[Position]]) -> None:
         with self._change():
             for state, positions in outcomes.items():
                 self.lights(run).mark(positions, state)
 
-    def set_status(self, run: Run, status: str) -> None:
+    def set_status(self, run: Run, status: str, *, undo_box: Box | None = None) -> None:
+        values = status, json.dumps(undo_box) if undo_box else None, run.number
         with self._change() as database:
-            database.execute("UPDATE runs SET status = ? WHERE number = ?", (status, run.number))
+            database.execute("UPDATE runs SET status = ?, undo_box = ? WHERE number = ?", values)
+            if status == UNDONE:
+                database.execute("DELETE FROM former_light WHERE run = ?", (run.number,))
 
     def forget_replaced(self, run: Run) -> None:
         """Where a later run placed a light, this run's had gone. The one there now is not this run's to remove."""
@@ -138,8 +240,7 @@ class Journal:
 
     def forced_chunks(self) -> list[tuple[str, ChunkPosition]]:
         """Return the chunks that we may have left force-loaded on a server."""
-        with self._explained():
-            return [(dimension, (x, z)) for dimension, x, z in self._database.execute("SELECT * FROM forced")]
+        return [(dimension, (x, z)) for dimension, x, z in self._select("SELECT * FROM forced")]
 
     def set_forced(self, dimension: str, chunk: ChunkPosition, forced: bool) -> None:
         query = "DELETE FROM forced WHERE (dimension, chunk_x, chunk_z) = (?, ?, ?)"
@@ -147,18 +248,55 @@ class Journal:
             database.execute("INSERT OR IGNORE INTO forced VALUES (?, ?, ?)" if forced else query, (dimension, *chunk))
 
 
-def find_run(journals: Iterable[Path], run_id: str | None = None) -> tuple[Path, Run] | None:
-    """Return the run with an id, or else the newest, unless it has been undone."""
-    runs = [(path, run) for path, run, _ in list_runs(journals) if run_id in (None, run.id)]
-    if run_id and not runs:
-        raise BadInput(f"there is no run {run_id} here. See: cavelight history")
-    return next(((path, run) for path, run in reversed(runs) if run.status != UNDONE), None)
+def _is_damage(error: sqlite3.DatabaseError) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
 
 
-def list_runs(journals: Iterable[Path]) -> list[tuple[Path, Run, int]]:
+def _run(*row: Any) -> Run:
+    run = Run(*row[:7])
+    if len(row) == 7:
+        return run
+    area, world, undo_box = row[7:10]
+    return run._replace(
+        area=RunArea.from_json(area) if area else None,
+        world=world,
+        undo_box=Box(*json.loads(undo_box)) if undo_box else None,
+    )
+
+
+def find_run(
+    journals: Iterable[Path], run_id: str | None = None, dimension: str | None = None
+) -> tuple[Path, Run] | None:
+    """Return the run with an id, or else the newest, in one dimension or in any. An undone run does not count."""
+    runs = sorted(_runs_in(journals), key=lambda entry: entry[1].started)
+    if run_id:
+        runs = [(path, run) for path, run in runs if run.id == run_id]
+        if not runs:
+            raise BadInput(f"there is no run {run_id} here. See: cavelight history")
+        if dimension not in (None, actual := runs[0][1].dimension):
+            raise BadInput(f"run {run_id} is in {actual}, not in {dimension}. See: cavelight history")
+    wanted = (entry for entry in reversed(runs) if dimension in (None, entry[1].dimension))
+    return next(((path, run) for path, run in wanted if run.status != UNDONE), None)
+
+
+def _runs_in(journals: Iterable[Path]) -> list[tuple[Path, Run]]:
+    found = []
+    for path in filter(Path.exists, journals):
+        with Journal(path) as journal:
+            found += [(path, run) for run in journal.runs()]
+    return found
+
+
+def list_runs(journals: Iterable[Path], statuses: tuple[str, ...] | None = None) -> list[tuple[Path, Run, int]]:
     """Return each run with its journal and the number of its lights that may still stand, the oldest first."""
     found = []
     for path in filter(Path.exists, journals):
         with Journal(path) as journal:
-            found += [(path, run, journal.lights(run).count(MAYBE_THERE)) for run in journal.runs()]
+            runs = [run for run in journal.runs() if statuses is None or run.status in statuses]
+            found += [(path, run, journal.lights(run).count(MAYBE_THERE)) for run in runs]
     return sorted(found, key=lambda entry: entry[1].started)
+
+
+def cut_off_runs(journals: Iterable[Path]) -> list[tuple[Path, Run, int]]:
+    """List the runs that were cut off. To a caller without the world's lock, one that is being written looks alike."""
+    return list_runs(journals, CUT_OFF)

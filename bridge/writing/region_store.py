@@ -2,45 +2,96 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from bridge.atomic import TEMPORARY_SUFFIX, replacing
 from bridge.errors import Refused
+from world_io.errors import DamagedData
 from world_io.geometry import ChunkPosition
-from world_io.saves.edits import Edit, Encoded
-from world_io.saves.java.edit import encode
-from world_io.saves.java.region import external_path, region_path, with_chunks
+from world_io.saves.edits import Edit, Encoded, Harm
+from world_io.saves.java.edit import Guarded, encode
+from world_io.saves.java.guard.region import check_region
+from world_io.saves.java.region import Region, external_path, region_path, with_chunks
 from world_io.saves.java.save import JavaSave
 
-if TYPE_CHECKING:
-    pass
+_Stamp = tuple[int, int, int]
 
 
 class RegionFiles:
+    commits_at_once = True
+
     def __init__(self, save: JavaSave) -> None:
         # Whichever reader planned, the bytes are edited by our own.
         self._save = JavaSave(save.path)
-        self.encode: Callable[[Edit], Encoded] = partial(encode, self._save)
-        self._seen: dict[Path, int] = {}
+        self.encode: Callable[[Edit], Encoded] = partial(_encode_in_one_region, self._save)
+        self._seen: dict[Path, _Stamp] = {}
         for folder in save.dimensions.values():
             for leftover in folder.glob(f"*{TEMPORARY_SUFFIX}"):
                 leftover.unlink()
-            self._seen |= {path: path.stat().st_mtime_ns for path in folder.glob("*.mca") if path.exists()}
+            self._seen |= {path: _stamp(path) for path in folder.glob("*.mca") if path.exists()}
+
+    def check(self, dimension: str, region: ChunkPosition, encoded: Encoded) -> None:
+        path = region_path(self._save.dimensions[dimension], region)
+        old = path.read_bytes()
+        opened = Region(io.BytesIO(old), path.parent, region)
+        for chunk, digest in encoded.sources.items():
+            if _digest(opened, chunk) != digest:
+                raise _changed(path)
+        if encoded.records:
+            self._image(path, old, region, encoded.records)
 
     def commit(self, dimension: str, region: ChunkPosition, records: dict[Any, Any]) -> None:
-        folder = self._save.dimensions[dimension]
-        path = region_path(folder, region)
-        image = with_chunks(path.read_bytes(), records)
-        if path.stat().st_mtime_ns != self._seen.get(path):
-            raise Refused(f"another program changed {path} during this run. Stop it, and run this command again")
+        path = region_path(self._save.dimensions[dimension], region)
+        image = self._image(path, path.read_bytes(), region, records)
         # An oversized chunk's own file goes first: the region must never point to one that is not there.
-        for chunk, stored in records.items():
-            if stored.external:
-                with replacing(external_path(folder, chunk), like=path) as file:
-                    file.write(stored.data)
+        for chunk, record in records.items():
+            if record.stored.external:
+                with replacing(external_path(path.parent, chunk), like=path) as file:
+                    file.write(record.stored.data)
         with replacing(path, like=path) as file:
             file.write(image)
-        self._seen[path] = path.stat().st_mtime_ns
+        self._seen[path] = _stamp(path)
+
+    def finish(self) -> None:
+        pass
+
+    def _image(self, path: Path, old: bytes, region: ChunkPosition, records: dict[ChunkPosition, Guarded]) -> bytes:
+        """Return the new file, once it has passed the guard."""
+        opened = Region(io.BytesIO(old), path.parent, region)
+        if any(_digest(opened, chunk) != record.source for chunk, record in records.items()):
+            raise _changed(path)
+        image = bytes(with_chunks(old, {chunk: record.stored for chunk, record in records.items()}))
+        seals = {chunk: record.seal for chunk, record in records.items()}
+        external = {chunk: record.stored.data for chunk, record in records.items() if record.stored.external}
+        try:
+            check_region(old, image, region, seals, external)
+        except Harm as harm:
+            raise Harm(f"{path}: {harm}") from None
+        if _stamp(path) != self._seen.get(path):
+            raise _changed(path)
+        return image
+
+
+def _encode_in_one_region(save: JavaSave, edit: Edit) -> Encoded:
+    return encode(save, edit).get((edit.box.x1 >> 9, edit.box.z1 >> 9), Encoded())
+
+
+def _stamp(path: Path) -> _Stamp:
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size, status.st_ino
+
+
+def _digest(region: Region, chunk: ChunkPosition) -> bytes | None:
+    try:
+        stored = region.read(chunk)
+    except DamagedData:
+        return None
+    return stored.digest if stored else None
+
+
+def _changed(path: Path) -> Refused:
+    return Refused(f"another program changed {path} during this run. Stop it, and run this command again")

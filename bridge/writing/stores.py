@@ -19,9 +19,18 @@ from world_io.saves.java.save import JavaSave
 
 class Store(Protocol):
     encode: Callable[[Edit], Encoded]
+    """Return the changes for a box within one region. It runs in a worker, and writes nothing."""
+    commits_at_once: bool
+    """Whether a commit is on disk when it returns. Otherwise all are, once `finish` has returned."""
+
+    def check(self, dimension: str, region: ChunkPosition, encoded: Encoded) -> None:
+        """Raise whatever `commit` would refuse these changes with, and write nothing."""
 
     def commit(self, dimension: str, region: ChunkPosition, records: dict[Any, Any]) -> None:
         """Store one region's records, all or none."""
+
+    def finish(self) -> None:
+        """Called after the last commit of a run or an undo."""
 
 
 @contextmanager

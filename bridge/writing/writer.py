@@ -1,22 +1,31 @@
-"""Placing a verified plan in a save, and taking a run back."""
+"""Placing a verified plan in a save, and taking a run back.
+
+Both go in three steps: encode every change, check every region, and only then write. So whatever a guard or a changed
+file refuses is refused before the first byte.
+"""
 
 from __future__ import annotations
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from bridge.errors import Refused
 from bridge.plans.plan import Plan
-from bridge.plans.table import MAYBE_THERE, LightTable, State
+from bridge.plans.table import MAYBE_THERE, State
 from bridge.progress import Reporter
 from bridge.workers import Workers
 from bridge.writing import journal as journals
-from bridge.writing.journal import Journal, Run, journal_in, list_runs
+from bridge.writing.encoding import guarded
+from bridge.writing.journal import Journal, Run, cut_off_runs, journal_in
+from bridge.writing.spool import Spool
 from bridge.writing.stores import Store, locked
-from world_io.geometry import Box, ChunkPosition, Position
+from world_io.blocks.lamps import Light
+from world_io.geometry import EVERYWHERE, Box, ChunkPosition, Position
+from world_io.rules import Rules
 from world_io.saves.base import Save
 from world_io.saves.edits import Edit, Encoded
 
@@ -35,6 +44,8 @@ class Outcome(NamedTuple):
 
 @contextmanager
 def writing(save: Save, workers: Workers, reporter: Reporter, allow_newer: bool = False) -> Iterator[Writer]:
+    if save.cannot_write:
+        raise Refused(save.cannot_write)
     if save.too_new and not allow_newer:
         raise Refused(
             f"{save.path} is from {save.version_name}, newer than this cavelight knows. "
@@ -52,78 +63,145 @@ class Writer:
         self._journal = journal_in(save.path)
 
     def interrupted(self) -> list[Run]:
-        """Return the runs that were cut off. Their light does not match their blocks until they are undone."""
-        return [run for _, run, _ in list_runs([self._journal]) if run.status in (journals.PLACING, journals.UNDOING)]
+        """Return the runs that were cut off. Their light does not match their blocks until they are recovered."""
+        return [run for _, run, _ in cut_off_runs([self._journal])]
 
-    def place(self, plan: Plan, relight: set[ChunkPosition]) -> Outcome:
+    def recover(self, run: Run) -> Outcome:
+        """Take back a run that was cut off, or finish its undo, which may have been of a part only."""
+        return self.undo(self._journal, run, run.undo_box)
+
+    def place(self, plan: Plan, relight: set[ChunkPosition], spool: Spool | None = None) -> Outcome:
+        """Write a plan, and correct the stored light of some chunks. `spool` has the changes, if they are encoded."""
+
         def edit(box: Box) -> Edit:
             stale = sorted(relight.intersection(box.chunks()))
             return Edit(plan.rules, box, place=plan.lights.within(box.grown(_SHINE)), relight=stale)
 
-        regions = self._encode("Writing", itertools.chain(plan.lights.chunks(), relight), edit)
-        if not len(plan.lights):
-            for region, encoded in regions:
-                self._commit(plan.rules.dimension, region, encoded)
-            return Outcome(None, 0, 0)
-        with Journal(self._journal) as journal:
-            run = journal.begin(plan.lights, plan.rules.dimension, "save")
-            for region, encoded in regions:
-                journal.mark(run, {State.UNSURE: encoded.changed})
-                self._commit(run.dimension, region, encoded)
-                journal.mark(run, {State.PLACED: encoded.changed})
-            journal.set_status(run, journals.DONE)
-            placed = journal.lights(run).count([State.PLACED])
-        return Outcome(run.id, placed, len(plan.lights) - placed)
+        dimension, planned = plan.rules.dimension, len(plan.lights)
+        with ExitStack() as stack:
+            if spool is None or not spool.regions or spool.changes != planned:
+                spool = stack.enter_context(Spool())
+                self._encode(spool, "Encoding", itertools.chain(plan.lights.chunks(), relight), edit)
+            self._check(dimension, spool)
+            if not planned:
+                self._write(dimension, spool, before=lambda _: None, after=lambda _: None)
+                return Outcome(None, 0, 0)
 
-    def undo(self, journal_path: Path, run: Run) -> Outcome:
-        """Remove the run's lights that are still there. It can be cut off at any point, and run again."""
-        rules = self._save.rules(run.dimension)
-        removed = gone = 0
-        with Journal(journal_path) as journal:
+            journal = stack.enter_context(Journal(self._journal))
+            run = journal.begin(
+                plan.lights,
+                dimension,
+                "save",
+                area=plan.area,
+                mod_blocks=plan.rules.mod_blocks,
+                world=self._save.identity,
+            )
+            self._write(
+                dimension,
+                spool,
+                before=lambda encoded: journal.announce(run, encoded),
+                after=lambda changed: journal.mark(run, {State.PLACED: changed}),
+            )
+            journal.set_status(run, journals.DONE)
+            return Outcome(run.id, spool.changes, planned - spool.changes)
+
+    def undo(self, journal_path: Path, run: Run, box: Box | None = None) -> Outcome:
+        """Remove the run's lights that are still there, or those in a box. It can be cut off, and run again."""
+        if box and run.status == journals.UNDOING and run.undo_box not in (None, box):
+            self.undo(journal_path, run, run.undo_box)
+            run = run._replace(status=journals.DONE, undo_box=None)
+        # A part of a run that was cut off leaves the rest as much in need of recovery as it was.
+        stays_cut_off = box is not None and run.status in journals.CUT_OFF and run.undo_box is None
+        part = box or EVERYWHERE
+        with Journal(journal_path) as journal, Spool() as spool:
+            rules = self._rules_of(run, journal)
             journal.forget_replaced(run)
-            journal.set_status(run, journals.UNDOING)
             lights = journal.lights(run)
 
-            def edit(box: Box) -> Edit:
+            def chosen(near: Box, states: Iterable[State]) -> list[Light]:
+                return [light for light in lights.within(near, states) if part.has(light.position)]
+
+            def edit(tile: Box) -> Edit:
                 # Even a light that was never placed may have shone into a region that was written.
-                near = box.grown(_SHINE)
-                return Edit(rules, box, remove=lights.within(near, MAYBE_THERE), darken=lights.within(near))
+                near = tile.grown(_SHINE)
+                former = journal.former_light(run, near)
+                return Edit(
+                    rules, tile, remove=chosen(near, MAYBE_THERE), darken=chosen(near, State), former_light=former
+                )
 
-            for region, encoded in self._encode("Undoing", lights.chunks(), edit):
-                self._commit(run.dimension, region, encoded)
-                settled = _positions(lights, region) - set(encoded.unreadable)
-                journal.mark(run, {State.REMOVED: list(settled)})
-                removed, gone = removed + len(encoded.changed), gone + len(settled) - len(encoded.changed)
+            chunks = (chunk for chunk in lights.chunks() if part.overlap(Box.of_chunks(*chunk)))
+            self._encode(spool, "Undoing", chunks, edit)
+            self._check(run.dimension, spool)
+            if not stays_cut_off:
+                journal.set_status(run, journals.UNDOING, undo_box=box)
+            standing = lights.count(MAYBE_THERE)
+            self._write(
+                run.dimension,
+                spool,
+                before=lambda _: None,
+                after=lambda changed: journal.mark(run, {State.REMOVED: changed}),
+            )
+            unreadable = {position for _, encoded in spool for position in encoded.unreadable}
+            gone = (light.position for light in lights.in_state(MAYBE_THERE) if part.has(light.position))
+            journal.mark(run, {State.REMOVED: [position for position in gone if position not in unreadable]})
             left = lights.count(MAYBE_THERE)
-            journal.set_status(run, journals.DONE if left else journals.UNDONE)
-        if left:
-            self._reporter.warn(f"{left:,} lights are in damaged chunks and stay. Undo again once those are repaired")
-        return Outcome(run.id, removed, gone)
+            if not stays_cut_off:
+                journal.set_status(run, journals.DONE if left else journals.UNDONE)
+        if unreadable:
+            self._reporter.warn(
+                f"{len(unreadable):,} lights are in chunks that cannot be read, and stay. Undo again once they can"
+            )
+        return Outcome(run.id, spool.changes, standing - left - spool.changes)
 
-    def _commit(self, dimension: str, region: ChunkPosition, encoded: Encoded) -> None:
-        if encoded.records:
-            self._store.commit(dimension, region, encoded.records)
+    def _rules_of(self, run: Run, journal: Journal) -> Rules:
+        """Return the rules under which to take a run's light away, having made sure that it was a run on this world."""
+        if run.world and self._save.identity and run.world != self._save.identity:
+            raise Refused(
+                f"run {run.id} was made on another world than {self._save.path}, which has a different seed. "
+                f"If the world was replaced, move {journal.path} away"
+            )
+        rules = self._save.rules(run.dimension, min_light=1)
+        return dataclasses.replace(rules, mod_blocks=journal.mod_blocks(run) or rules.mod_blocks)
 
-    def _encode(
-        self, stage: str, chunks: Iterable[ChunkPosition], edit: Callable[[Box], Edit]
-    ) -> Iterator[tuple[ChunkPosition, Encoded]]:
-        """Yield each region's changes. Workers only encode: this process, which holds the lock, writes."""
-        near = {((x + dx) // _TILE, (z + dz) // _TILE) for x, z in chunks for dx in (-1, 1) for dz in (-1, 1)}
-        tiles = sorted(near, key=_region)
+    def _encode(self, spool: Spool, stage: str, chunks: Iterable[ChunkPosition], edit: Callable[[Box], Edit]) -> None:
+        """Encode the tiles in and around some chunks. Workers only encode: this process holds the lock, and writes."""
+        tiles = sorted({((x + dx) // _TILE, (z + dz) // _TILE) for x, z in chunks for dx in (-1, 1) for dz in (-1, 1)})
         edits = (edit(Box.of_chunks(_TILE * x, _TILE * z, _TILE)) for x, z in tiles)
-        results = zip(tiles, self._workers.map(self._store.encode, edits, stage, len(tiles)), strict=True)
-        for region, group in itertools.groupby(results, key=lambda result: _region(result[0])):
-            whole = Encoded({}, [], [])
-            for _, part in group:
-                whole.records.update(part.records)
-                whole.changed.extend(part.changed)
-                whole.unreadable.extend(part.unreadable)
-            yield region, whole
+        with guarded():
+            for (x, z), encoded in zip(
+                tiles, self._workers.map(self._store.encode, edits, stage, len(tiles)), strict=True
+            ):
+                if encoded != Encoded():
+                    spool.add({(x >> 1, z >> 1): encoded})
 
+    def _check(self, dimension: str, spool: Spool) -> None:
+        check = getattr(self._store, "check", None)
+        with guarded():
+            for done, (region, encoded) in enumerate(spool if check else ()):
+                self._reporter.progress("Guarding", done, spool.regions)
+                self._store.check(dimension, region, encoded)
+        self._reporter.progress("Guarding", spool.regions, spool.regions)
 
-def _region(tile: ChunkPosition) -> ChunkPosition:
-    return tile[0] >> 1, tile[1] >> 1
-
-
-def _positions(lights: LightTable, region: ChunkPosition) -> set[Position]:
-    return {light.position for light in lights.within(Box.of_chunks(32 * region[0], 32 * region[1], 32), MAYBE_THERE)}
+    def _write(
+        self,
+        dimension: str,
+        spool: Spool,
+        *,
+        before: Callable[[Encoded], None],
+        after: Callable[[list[Position]], None],
+    ) -> None:
+        """Commit each region. `before` gets its changes, and `after` the changed cells once they are on disk."""
+        at_once = getattr(self._store, "commits_at_once", True)
+        with guarded("That part was not written, and `cavelight undo` takes back the rest"):
+            for done, (region, encoded) in enumerate(spool):
+                self._reporter.progress("Writing", done, spool.regions)
+                before(encoded)
+                if encoded.records:
+                    self._store.commit(dimension, region, encoded.records)
+                if at_once and encoded.changed:
+                    after(encoded.changed)
+            getattr(self._store, "finish", lambda: None)()
+        if not at_once:
+            for _, encoded in spool:
+                after(encoded.changed)
+        self._reporter.progress("Writing", spool.regions, spool.regions)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from tests import anvil
-from tests.shared import copy_world, file_bytes, needs, shared
+from tests.shared import copy_world, file_bytes, shared
 from world_io import Box, open_save
 from world_io.blocks.traits import Flag
 from world_io.geometry import EVERYWHERE
@@ -128,82 +128,6 @@ def test_light_that_the_game_failed_to_spread_is_reported_and_corrected(tmp_path
     assert cli("check", world, *area).json["stale_light"] > 0
     cli("light", world, *area, "--budget", 1, "--yes")
     assert cli("check", world, *area).json["stale_light"] == 0
-
-
-def in_amulet(world, scratch):
-    (shutil.copytree(world, scratch) / "levelname.txt").touch()
-    return needs("amulet").load_level(str(scratch))
-
-
-def database(world, scratch):
-    shutil.rmtree(scratch, ignore_errors=True)
-    opened = needs("leveldb").LevelDB(str(shutil.copytree(world / "db", scratch)))
-    try:
-        return dict(opened.items())
-    finally:
-        opened.close()
-
-
-@pytest.mark.parametrize(
-    ("name", "area"), [("bedrock-1.18", ("--box", 0, -64, -96, 95, 319, -1)), ("bedrock-1.20.80", ())]
-)
-def test_bedrock(tmp_path, cli, name, area):
-    needs("amulet")
-    world = copy_world(name, tmp_path)
-    files, records = file_bytes(world), database(world, tmp_path / "scratch")
-    dark = cli("check", world, *area, status=1).json["dark"]
-    assert file_bytes(world) == files
-
-    lit = cli("light", world, *area, "--yes").json
-    assert cli("check", world, *area).json["dark"] == lit["dark_after"] < dark / 20
-    assert cli("light", world, *area, "--yes").json["torches"] == 0
-    written = database(world, tmp_path / "scratch")
-    changed = {key for key in records | written if records.get(key) != written.get(key)}
-    assert 0 < len(changed) <= lit["torches"]
-    assert all(len(key) == 10 and key[8] == 47 and b"minecraft:torch" in written[key] for key in changed)
-
-    from bridge.writing.journal import Journal, journal_in
-
-    level = in_amulet(world, tmp_path / "for-amulet")
-    with Journal(journal_in(world)) as journal:
-        for light in journal.lights(journal.runs()[0]):
-            block, _ = level.get_version_block(*light.position, "minecraft:overworld", ("java", (1, 20, 1)))
-            assert block.blockstate == light.block
-    level.close()
-
-    assert cli("undo", world).json["removed"] == lit["torches"]
-    restored = database(world, tmp_path / "scratch")
-    assert {key for key in records | restored if records.get(key) != restored.get(key)} <= changed
-    levels = [
-        in_amulet(one, tmp_path / f"copy-{n}") for n, one in enumerate((copy_world(name, tmp_path / "fresh"), world))
-    ]
-    for key in sorted(changed)[::7]:
-        position, y = np.frombuffer(key[:8], "<i4").tolist(), int.from_bytes(key[9:], signed=True)
-        chunks = [one.get_chunk(*position, "minecraft:overworld") for one in levels]
-        was, now = (
-            np.array([block.full_blockstate for block in chunk.block_palette])[chunk.blocks.get_sub_chunk(y)]
-            for chunk in chunks
-        )
-        assert (was == now).all()
-    for one in levels:
-        one.close()
-    assert (world / "level.dat").read_bytes() == files[(world / "level.dat").relative_to(world)]
-
-
-def test_the_games_own_wall_torches_on_bedrock_name_the_side_of_their_support(tmp_path):
-    needs("amulet")
-    from world_io.blocks.lamps import LAMPS
-    from world_io.geometry import DIRECTIONS
-
-    with open_save(copy_world("bedrock-1.18", tmp_path)) as save:
-        volume = save.read_volume("minecraft:overworld", Box.of_chunks(248, -6, 12))
-    supports = [
-        volume[tuple(position + DIRECTIONS[side])]
-        for side, state in LAMPS["torch"].states.items()
-        if side != "down"
-        for position in volume.positions(np.flatnonzero(volume.states == volume.number(state)))
-    ]
-    assert len(supports) > 5 and supports.count("minecraft:air") < len(supports) / 10
 
 
 def test_chunks_of_1_12_in_a_modern_world_follow_its_rules_and_take_only_torches(tmp_path, cli):

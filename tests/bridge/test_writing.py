@@ -18,7 +18,6 @@ import bridge
 from bridge.cli import run
 from bridge.writing.journal import Journal
 from tests import anvil
-from tests.bridge.test_real_saves import database
 from tests.builders import saved, shifted_demo
 from tests.shared import copy_world, file_bytes, needs
 from tests.world_edits import set_blocks
@@ -54,10 +53,10 @@ def at_step(step, strike):
     counter = itertools.count()
 
     def wrapped(function):
-        def wrapper(*arguments):
+        def wrapper(*arguments, **options):
             if next(counter) == step:
                 strike()
-            result = function(*arguments)
+            result = function(*arguments, **options)
             if next(counter) == step:
                 strike()
             return result
@@ -65,7 +64,7 @@ def at_step(step, strike):
         return wrapper
 
     def prepare():
-        for owner, names in (os, ("replace", "fsync")), (Journal, ("begin", "mark", "set_status")):
+        for owner, names in (os, ("replace", "fsync")), (Journal, ("begin", "announce", "mark", "set_status")):
             for name in names:
                 setattr(owner, name, wrapped(getattr(owner, name)))
 
@@ -116,26 +115,6 @@ def test_a_write_that_the_system_refuses(corner, cli):
     cli("check", corner, status=0)
 
 
-def test_a_bedrock_write_that_is_killed_at_any_step(tmp_path, cli):
-    needs("amulet")
-    source, area = copy_world("bedrock-1.18", tmp_path), ("--box", -8, -64, -8, 8, 60, 8)
-    dark = cli("plan", source, *area, "-o", plan := tmp_path / "plan.json").json["dark_before"]
-    old = database(source, tmp_path / "scratch")
-    cli("apply", plan, lit := shutil.copytree(source, tmp_path / "lit"))
-    new = database(lit, tmp_path / "scratch")
-    # A fork would lack the thread that LevelDB has started here.
-    script = "import sys; from tests.bridge.test_writing import *; at_step(int(sys.argv[1]), kill)(); run(sys.argv[2:])"
-    for step in (5, 6, 10, 13):
-        world = shutil.copytree(source, tmp_path / str(step))
-        assert (
-            subprocess.run([sys.executable, "-c", script, str(step), "apply", plan, world]).returncode
-            == -signal.SIGKILL
-        )
-        assert all(value in (old.get(key), new[key]) for key, value in database(world, tmp_path / "scratch").items())
-        cli("undo", world)
-        assert cli("check", world, *area).json["dark"] == dark
-
-
 @contextmanager
 def game_holding(path, how="fcntl.lockf(file, fcntl.LOCK_EX)"):
     script = f"import fcntl, sys; file = open(sys.argv[1], 'ab'); {how}; print(flush=True); sys.stdin.read()"
@@ -149,13 +128,11 @@ def game_holding(path, how="fcntl.lockf(file, fcntl.LOCK_EX)"):
     [
         (None, "session.lock"),
         ("paper-1.20.1", "world_nether/session.lock"),
-        ("bedrock-1.20.80", "db/LOCK"),
         ("java-1.12.2-forge", "region/r.0.0.mca"),
     ],
 )
 def test_a_world_that_a_game_holds_is_refused(world, tmp_path, cli, name, held):
     if name:
-        needs("amulet" if "bedrock" in name else "os")
         world = copy_world(name, tmp_path)
     with game_holding(world / held, *(["pass"] if held.endswith("mca") else [])):
         before = file_bytes(world)
@@ -258,5 +235,5 @@ def test_version_1_files_still_open(tmp_path, cli):
     (journal := world / "cavelight/journal.sqlite3").unlink()
     sqlite3.connect(journal).executescript((samples / "journal-1.sql").read_text())
     assert cli("undo", world).json["removed"] == placed > 0
-    sqlite3.connect(journal).executescript("PRAGMA user_version = 2")
+    sqlite3.connect(journal).executescript("PRAGMA user_version = 3")
     assert "Upgrade" in cli("history", world, status=2).err

@@ -2,17 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from world_io.blocks.lamps import Light
 from world_io.blocks.state import AIRS, name_of, properties_of
+from world_io.errors import WorldError
 from world_io.geometry import Box, ChunkPosition, Position
 from world_io.rules import Rules
 from world_io.volume import Volume
 
 SectionChanges = dict[int, dict[int, str]]
 """For each section's height, the new state of some of its 4,096 cells."""
+
+
+class Harm(WorldError):
+    """A guard found that new bytes differ from the old in more than was planned. The text says in what."""
+
+
+class FormerLight(NamedTuple):
+    """What an undo has to know of the light that a chunk had before a run."""
+
+    digest: bytes
+    """Of the chunk as the run left it. While that holds, nobody has saved the chunk since."""
+    oddities: bytes
+    """The stored light that the blocks we know did not explain, packed."""
 
 
 class Edit(NamedTuple):
@@ -26,6 +41,7 @@ class Edit(NamedTuple):
     """Lights whose light may be stored, whether or not their blocks are there."""
     relight: Sequence[ChunkPosition] = ()
     """Chunks whose stored light is darker than their blocks make it."""
+    former_light: Mapping[ChunkPosition, FormerLight] | None = None
 
 
 def is_still_there(state: str, light: Light) -> bool:
@@ -34,12 +50,19 @@ def is_still_there(state: str, light: Light) -> bool:
     return same and name_of(state) == name_of(light.block)
 
 
+def fits(volume: Volume, light: Light) -> bool:
+    return volume[light.position] in AIRS and name_of(volume[light.support_position]) == light.support
+
+
+def replaced_states(volume: Volume, edit: Edit) -> dict[Position, str]:
+    """Return the kind of air in each site of the edit's box where it is no longer the one that was planned."""
+    found = ((light, volume[light.position]) for light in edit.place if edit.box.has(light.position))
+    return {light.position: state for light, state in found if state != light.replaces and state in AIRS}
+
+
 def change_blocks(volume: Volume, edit: Edit) -> dict[Position, str]:
     """Make the edit in the volume, and return the changes inside the edit's box."""
-    changes = {}
-    for light in edit.place:
-        if volume[light.position] in AIRS and name_of(volume[light.support_position]) == light.support:
-            changes[light.position] = light.block
+    changes = {light.position: light.block for light in edit.place if fits(volume, light)}
     for light in edit.remove:
         if is_still_there(state := volume[light.position], light):
             flooded = properties_of(state).get("waterlogged") == "true"
@@ -66,14 +89,28 @@ def bounding_box(edit: Edit) -> Box | None:
     return edit.box.overlap(Box(min(x1) & ~15, edit.box.y1, min(z1) & ~15, max(x2) | 15, edit.box.y2, max(z2) | 15))
 
 
-class Encoded(NamedTuple):
+@dataclass
+class Encoded:
     """An edit's result, ready to be stored."""
 
-    records: dict[Any, Any]
+    records: dict[Any, Any] = field(default_factory=dict)
     """New chunks or sub-chunks, in the form that the save's format stores."""
-    changed: list[Position]
-    unreadable: list[Position]
+    changed: list[Position] = field(default_factory=list)
+    unreadable: list[Position] = field(default_factory=list)
     """Lights that could not be looked for, because their chunk is damaged."""
+    sources: dict[Any, bytes] = field(default_factory=dict)
+    """A digest of each stored record that the result depends on."""
+    replaced: dict[Position, str] = field(default_factory=dict)
+    """What was in a filled cell, where that is not what the plan said."""
+    former_light: dict[ChunkPosition, FormerLight] = field(default_factory=dict)
+
+    def include(self, other: Encoded) -> None:
+        self.records |= other.records
+        self.changed = list(dict.fromkeys(self.changed + other.changed))
+        self.unreadable += other.unreadable
+        self.sources |= other.sources
+        self.replaced |= other.replaced
+        self.former_light |= other.former_light
 
 
 def unreadable(volume: Volume, edit: Edit) -> list[Position]:

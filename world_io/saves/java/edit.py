@@ -2,74 +2,192 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from world_io import versions
-from world_io.blocks.traits import Flag
+from world_io.blocks.lamps import Light
 from world_io.errors import WorldError
-from world_io.geometry import Box, ChunkPosition
+from world_io.geometry import Box, ChunkPosition, Position
 from world_io.lighting.light import Terrain
-from world_io.saves.edits import Edit, Encoded, bounding_box, by_chunk, change_blocks, unreadable
+from world_io.saves import edits
+from world_io.saves.edits import Edit, Encoded, FormerLight, Harm
 from world_io.saves.java import compression
-from world_io.saves.java.region import Stored
+from world_io.saves.java.former_light import OddityFinder, light_after_undo
+from world_io.saves.java.guard.chunk import Intent, check_chunk
+from world_io.saves.java.guard.region import Seal
+from world_io.saves.java.region import Stored, region_path
 from world_io.saves.java.save import JavaSave, region_of
 from world_io.saves.java.splicing import spliced
-from world_io.volume import Levels
+from world_io.volume import Levels, Volume
+
+_SHINE = 15
+
+ByRegion = dict[ChunkPosition, Encoded]
 
 
-def encode(save: JavaSave, edit: Edit) -> Encoded:
-    """Return the chunks that change. The edit's box must lie within one region."""
-    box = bounding_box(edit)
+class Guarded(NamedTuple):
+    """A new chunk that has passed the guard."""
+
+    stored: Stored
+    seal: Seal
+    source: bytes
+    """The digest of the chunk that it was made from."""
+
+
+def encode(save: JavaSave, edit: Edit) -> ByRegion:
+    """Read and flood the surroundings of an edit, and return the chunks that change."""
+    box = edits.bounding_box(edit)
     if box is None:
-        return Encoded({}, [], [])
-    volume = save.read_volume(edit.rules.dimension, box.grown(15), light=True)
-    changes = change_blocks(volume, edit)
-    blocks = by_chunk(changes.items())
+        return {}
+    volume = save.read_volume(edit.rules.dimension, box.grown(_SHINE), light=True)
+    if edit.darken:
+        return _encode_removal(save, volume, edit)
     terrain = Terrain(volume, edit.rules)
-    before = volume.stored_light
-    after, reached = _light_after(terrain, before.reshape(-1), edit)
-    after, reached = after.reshape(before.shape), reached.reshape(before.shape)
-    records = {}
-    with save.region(edit.rules.dimension, region_of((box.x1 >> 4, box.z1 >> 4))) as region:
-        for position in volume.chunks.keys() & set(box.chunks()):
-            window = volume.window(Box.of_chunks(*position))
-            if not (position in blocks or position in edit.relight or reached[window].any()):
-                continue
-            old, new = before[window].reshape(-1, 4096), after[window].reshape(-1, 4096)
-            differ = {(volume.box.y1 >> 4) + int(i): new[i] for i in np.flatnonzero((old != new).any(axis=1))}
-            light = {y: levels for y, levels in differ.items() if y in volume.chunks[position].levels}
-            if (light or position in blocks) and region and (stored := region.read(position)):
-                data = compression.inflate(stored.method, stored.data)
-                data = spliced(data, blocks.get(position, {}), light, save.data_version)
-                records[position] = _stored(data, stored, position, save.data_version)
-    return Encoded(records, list(changes), unreadable(volume, edit))
+    return encode_placing(save, terrain, edit, ours=terrain.shine(edit.place), lasting=terrain.light())
 
 
-def _light_after(terrain: Terrain, stored: Levels, edit: Edit) -> tuple[Levels, Levels]:
-    """Return the block light after the edit, and an array that is above 0 wherever the edit's lights reach."""
-    if not edit.darken:
-        # Stored light can come from a mod's lamp that we do not know, so none is taken away.
-        light = terrain.light(fleeting=True)
-        return np.maximum(light, stored, out=light), terrain.shine(edit.place)
-    # Light brighter than ours could have made it has another source, and stays.
-    ours = terrain.shine(edit.darken, generous=True)
-    cleared = np.flatnonzero(ours)
-    cleared = cleared[stored[cleared] <= ours[cleared]]
-    after = stored.copy()
-    after[cleared] = 0
-    # Only the light stored in it tells that an unknown block is a lamp.
-    unknown = terrain.find(terrain.has(Flag.UNKNOWN))
-    others = terrain.flood(unknown, after[unknown], onto=terrain.light(fleeting=True))
-    after[cleared] = np.minimum(others[cleared], stored[cleared])
-    return after, ours
+def encode_placing(save: JavaSave, terrain: Terrain, edit: Edit, *, ours: Levels, lasting: Levels) -> ByRegion:
+    """Return the chunks that change, given the light of the edit's lights and that of the terrain's lasting sources.
+
+    Stored light can come from a mod's lamp that we do not know, so none is taken away.
+    """
+    volume = terrain.volume
+    lights = [light for light in edit.place if edits.fits(volume, light)]
+    if len(lights) < len(edit.place):
+        ours = terrain.shine(lights)
+    ours, lasting = ours.reshape(volume.states.shape), lasting.reshape(volume.states.shape)
+    inside = [light for light in lights if edit.box.has(light.position)]
+    editor = _Editor(save, volume, edit, {light.position: light.block for light in inside})
+    finder, relight = OddityFinder(terrain), set(edit.relight)
+
+    for chunk, part in _parts_in_reach(volume, edit.box, lights, relight).items():
+        window = volume.window(part)
+        stored, explained = volume.stored_light[window].reshape(-1), lasting[window].reshape(-1)
+        # Correcting stale light is no part of the run, so an undo keeps the correction.
+        corrected = np.maximum(stored, explained) if chunk in relight else stored
+        digest = editor.change(chunk, part, stored, np.maximum(corrected, ours[window].reshape(-1)))
+        oddities = finder.packed(part.y1, volume.states[window], corrected, explained)
+        editor.result(chunk).former_light[chunk] = FormerLight(digest, oddities)
+    for light in inside:
+        editor.depend_on(_chunk_of(light.support_position))
+    for position, state in edits.replaced_states(volume, edit).items():
+        editor.result(_chunk_of(position)).replaced[position] = state
+    return dict(editor.results)
 
 
-def _stored(data: bytes, old: Stored, position: ChunkPosition, data_version: int) -> Stored:
+def _encode_removal(save: JavaSave, volume: Volume, edit: Edit) -> ByRegion:
+    editor = _Editor(save, volume, edit, edits.change_blocks(volume, edit))
+    former = {chunk: light for chunk, light in (edit.former_light or {}).items() if chunk in volume.chunks}
+    untouched = {chunk for chunk, light in former.items() if editor.source(chunk).digest == light.digest}
+    after = light_after_undo(Terrain(volume, edit.rules), edit, untouched).reshape(volume.states.shape)
+    for chunk, part in _parts_in_reach(volume, edit.box, edit.darken, whole=()).items():
+        window = volume.window(part)
+        editor.change(chunk, part, volume.stored_light[window], after[window])
+    for position in edits.unreadable(volume, edit):
+        editor.result(_chunk_of(position)).unreadable.append(position)
+    return dict(editor.results)
+
+
+def _chunk_of(position: Position) -> ChunkPosition:
+    return position[0] >> 4, position[2] >> 4
+
+
+def _parts_in_reach(
+    volume: Volume, box: Box, lights: Sequence[Light], whole: Iterable[ChunkPosition]
+) -> dict[ChunkPosition, Box]:
+    """Return the sections that lights may shine into, as a box for each chunk. Of some chunks, all are taken."""
+    heights: dict[ChunkPosition, set[int]] = defaultdict(set)
+    for x, y, z in {(light.x >> 4, light.y >> 4, light.z >> 4) for light in lights}:
+        for near_x in (x - 1, x, x + 1):
+            for near_z in (z - 1, z, z + 1):
+                heights[near_x, near_z].add(y)
+    bottom, top = volume.box.y1 >> 4, volume.box.y2 >> 4
+    for chunk in whole:
+        heights[chunk] |= {bottom, top}
+    parts = {}
+    for chunk in sorted(heights.keys() & volume.chunks.keys() & set(box.chunks())):
+        levels = volume.chunks[chunk].levels
+        low = max(min(heights[chunk]) - 1, levels.start, bottom)
+        high = min(max(heights[chunk]) + 1, levels.stop - 1, top)
+        if low <= high:
+            parts[chunk] = Box.of_chunks(*chunk)._replace(y1=16 * low, y2=16 * high + 15)
+    return parts
+
+
+class _Editor:
+    """Makes new chunks from those that a volume was read from, and passes each through the guard."""
+
+    def __init__(self, save: JavaSave, volume: Volume, edit: Edit, changes: dict[Position, str]) -> None:
+        self._save, self._volume, self._edit = save, volume, edit
+        self._blocks = edits.by_chunk(changes.items())
+        self.results: ByRegion = defaultdict(Encoded)
+        for position in changes:
+            self.result(_chunk_of(position)).changed.append(position)
+        self._to_place = _by_chunk(light for light in edit.place if light.position in changes)
+        self._to_remove = _by_chunk(light for light in edit.remove if light.position in changes)
+
+    def result(self, chunk: ChunkPosition) -> Encoded:
+        return self.results[region_of(chunk)]
+
+    def source(self, chunk: ChunkPosition) -> Stored:
+        if record := getattr(self._volume.chunks[chunk], "record", None):
+            return record
+        with self._save.region(self._edit.rules.dimension, region_of(chunk)) as region:
+            stored = region.read(chunk) if region else None
+            assert stored
+            return stored
+
+    def depend_on(self, chunk: ChunkPosition) -> None:
+        sources = self.result(chunk).sources
+        if chunk not in sources:
+            sources[chunk] = self.source(chunk).digest
+
+    def change(self, chunk: ChunkPosition, part: Box, old_light: Levels, new_light: Levels) -> bytes:
+        """Give a chunk its new blocks, and new light in a part. Returns its digest, whether or not it has changed."""
+        old_light, new_light = old_light.reshape(-1, 4096), new_light.reshape(-1, 4096)
+        differing = np.flatnonzero((old_light != new_light).any(axis=1)).tolist()
+        light = {(part.y1 >> 4) + number: new_light[number] for number in differing}
+        self.depend_on(chunk)
+        old = self.source(chunk)
+        if not light and chunk not in self._blocks:
+            return old.digest
+        old_data = compression.inflate(old.method, old.data)
+        new_data = spliced(old_data, self._blocks.get(chunk, {}), light, self._save.data_version)
+        new = _stored(new_data, old, chunk, self._save.data_version)
+        self._guard(chunk, old_data, new)
+        self.result(chunk).records[chunk] = Guarded(new, Seal.of(new.method, new.data), old.digest)
+        return new.digest
+
+    def _guard(self, chunk: ChunkPosition, old_data: bytes, new: Stored) -> None:
+        intent = Intent(
+            place={light.position: light.block for light in self._to_place[chunk]},
+            remove={light.position: (light.block, light.replaces) for light in self._to_remove[chunk]},
+            darkens=bool(self._edit.darken),
+            game_version=self._save.data_version,
+        )
+        try:
+            check_chunk(old_data, compression.inflate(new.method, new.data), intent)
+        except WorldError as error:
+            path = region_path(self._save.dimensions[self._edit.rules.dimension], region_of(chunk))
+            raise Harm(f"{path}: chunk {chunk[0]}, {chunk[1]}: {error}") from None
+
+
+def _by_chunk(lights: Iterable[Light]) -> dict[ChunkPosition, list[Light]]:
+    chunks = defaultdict(list)
+    for light in lights:
+        chunks[_chunk_of(light.position)].append(light)
+    return chunks
+
+
+def _stored(data: bytes, old: Stored, chunk: ChunkPosition, data_version: int) -> Stored:
     new = Stored(old.method, compression.deflate(old.method, data), old.external)
-    if new.fits or new.external:
+    # A server that has stored this chunk oversized and in place can read it so again.
+    if new.fits or new.external or not old.fits:
         return new
     if data_version < versions.V1_15:
-        raise WorldError(
-            f"chunk {position[0]}, {position[1]} would outgrow its region file. Leave it out with --keep-dark"
-        )
+        raise WorldError(f"chunk {chunk[0]}, {chunk[1]} would outgrow its region file. Leave it out with --keep-dark")
     return new._replace(external=True)

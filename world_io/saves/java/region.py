@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
+import xxhash
 
 from world_io.errors import DamagedData
 from world_io.geometry import ChunkPosition
@@ -17,6 +18,8 @@ from world_io.saves.java.compression import MAX_INFLATED
 SECTOR = 4096
 _EXTERNAL = 128
 _MAX_SECTORS = 255
+"""Forge and Spigot store a larger chunk in place under this count. Its own length is then the true one."""
+_MAX_FILE_SECTORS = 2**24
 _NAME = re.compile(r"r\.(-?\d{1,6})\.(-?\d{1,6})\.mca")
 
 
@@ -30,6 +33,10 @@ class Stored(NamedTuple):
     @property
     def fits(self) -> bool:
         return len(self.data) + 5 <= _MAX_SECTORS * SECTOR
+
+    @property
+    def digest(self) -> bytes:
+        return xxhash.xxh3_128_digest(self.data, seed=self.method)
 
 
 def region_path(folder: Path, region: ChunkPosition) -> Path:
@@ -74,7 +81,9 @@ class Region:
             raise DamagedData("the file ends before it")
         if head[4] & _EXTERNAL:
             return Stored(head[4] ^ _EXTERNAL, self._read_external(chunk), external=True)
-        if not 0 < length <= (place & 255) * SECTOR - 5:
+        count = place & 255
+        room = MAX_INFLATED if count == _MAX_SECTORS else count * SECTOR - 5
+        if not 0 < length <= room:
             raise DamagedData("its length does not fit its place in the file")
         data = self._file.read(length)
         if len(data) < length:
@@ -94,23 +103,46 @@ class Region:
 def with_chunks(original: bytes, changed: Mapping[ChunkPosition, Stored]) -> bytearray:
     """Return a region file with some chunks replaced. Every other chunk, damaged or not, keeps its bytes and place."""
     image = bytearray(original.ljust(2 * SECTOR, b"\0"))
-    slots = {_slot(chunk): stored for chunk, stored in changed.items()}
-    room = len(image) // SECTOR + _MAX_SECTORS * (len(slots) + 1024) + 3
-    taken = bytearray(b"\1\1".ljust(room, b"\0"))
-    for slot, place in enumerate(np.frombuffer(bytes(image[:SECTOR]), ">u4").tolist()):
-        # Even a place beyond the end stays taken, or a lost chunk would come to point at another's data.
-        if place and slot not in slots and place >> 8 < room - _MAX_SECTORS:
-            count = max(place & 255, 1)
-            taken[place >> 8 : (place >> 8) + count] = b"\1" * count
-    for slot, stored in sorted(slots.items()):
-        body = bytes([stored.method | _EXTERNAL]) if stored.external else bytes([stored.method]) + stored.data
-        record = len(body).to_bytes(4) + body
-        count = -(-len(record) // SECTOR)
+    records = {_slot(chunk): _record(stored) for chunk, stored in changed.items()}
+    places = np.frombuffer(bytes(image[:SECTOR]), ">u4").tolist()
+    kept = [_sectors(original, place) for slot, place in enumerate(places) if place and slot not in records]
+    # A flag for each sector. There is room for all new records even if every kept one lies beyond the end.
+    room = _count(len(image)) + sum(map(len, kept)) + (len(kept) + 1) * _count(sum(map(len, records.values())))
+    taken = bytearray(min(room, _MAX_FILE_SECTORS))
+    for sectors in (range(2), *kept):
+        inside = range(len(taken))[sectors.start : sectors.stop]
+        taken[inside.start : inside.stop] = b"\1" * len(inside)
+
+    for slot, record in sorted(records.items()):
+        count = len(record) // SECTOR
         first = taken.index(bytes(count))
         taken[first : first + count] = b"\1" * count
         image += bytes(max(0, first * SECTOR - len(image)))
-        image[first * SECTOR : (first + count) * SECTOR] = record.ljust(count * SECTOR, b"\0")
-        image[4 * slot : 4 * slot + 4] = (first << 8 | count).to_bytes(4)
+        image[first * SECTOR : (first + count) * SECTOR] = record
+        image[4 * slot : 4 * slot + 4] = (first << 8 | min(count, _MAX_SECTORS)).to_bytes(4)
         # Web maps redraw a chunk when its time changes.
         image[SECTOR + 4 * slot : SECTOR + 4 * slot + 4] = int(time.time()).to_bytes(4)
     return image
+
+
+def _count(size: int) -> int:
+    return -(-size // SECTOR)
+
+
+def _record(stored: Stored) -> bytes:
+    """Return a chunk's length, method and data, padded to whole sectors."""
+    body = bytes([stored.method | _EXTERNAL]) if stored.external else bytes([stored.method]) + stored.data
+    record = len(body).to_bytes(4) + body
+    return record.ljust(_count(len(record)) * SECTOR, b"\0")
+
+
+def _sectors(file: bytes, place: int) -> range:
+    """Return the sectors that a chunk lays claim to: by the table, or by its own length if that says more.
+
+    Even a place beyond the file's end is a claim, or a lost chunk would come to point at another's data.
+    """
+    first, count = place >> 8, place & 255
+    start = first * SECTOR
+    stated = 4 + int.from_bytes(file[start : start + 4]) if first >= 2 else 0
+    present = min(stated, len(file) - start)
+    return range(first, first + max(count, _count(present), 1))

@@ -1,0 +1,260 @@
+"""A new chunk against the old: only the planned cells and the light may differ."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from world_io.geometry import Position
+from world_io.saves.edits import Harm
+from world_io.saves.java.guard.tags import (
+    BYTE_ARRAY,
+    COMPOUND,
+    LONG_ARRAY,
+    STRING,
+    Value,
+    document,
+    fields_of,
+    items_of,
+    number_of,
+    text_of,
+)
+
+_AIRS = ("minecraft:air", "minecraft:cave_air")
+_NUMERIC_BLOCKS = {
+    "minecraft:air": (0, 0),
+    "minecraft:cave_air": (0, 0),
+    "minecraft:wall_torch[facing=east]": (50, 1),
+    "minecraft:wall_torch[facing=west]": (50, 2),
+    "minecraft:wall_torch[facing=south]": (50, 3),
+    "minecraft:wall_torch[facing=north]": (50, 4),
+    "minecraft:torch": (50, 5),
+}
+_V1_19, _UNSPANNED = 3105, 2529
+_AIR_NAME: Value = STRING, b"\x00\x0dminecraft:air"
+_AIR_COMPOUND: Value = COMPOUND, b"\x08\x00\x04Name\x00\x0dminecraft:air\x00"
+"""A section without a palette is air, which gets one of these two entries when a light is put in."""
+
+
+class Intent(NamedTuple):
+    """What a chunk's edit is meant to do. It comes from the plan or the journal, not from the writer."""
+
+    place: Mapping[Position, str]
+    """The light for each cell, which must be air."""
+    remove: Mapping[Position, tuple[str, str]]
+    """The light that must be in each cell, and what it replaced."""
+    darkens: bool
+    """Whether the block light may only fall. Otherwise it may only rise."""
+    game_version: int
+
+
+def check_chunk(old: bytes, new: bytes, intent: Intent) -> None:
+    """Raise `Harm` unless the new NBT is the old one with the intent carried out, and no more."""
+    try:
+        _check_chunk(old, new, intent)
+    except (LookupError, ValueError) as error:
+        raise Harm(f"its data would not be whole ({error!r})") from None
+
+
+def _check_chunk(old_data: bytes, new_data: bytes, intent: Intent) -> None:
+    (old_name, old), (new_name, new) = document(old_data), document(new_data)
+    if old_name != new_name:
+        raise Harm("its root tag would be renamed")
+    version = number_of(old[b"DataVersion"]) if b"DataVersion" in old else 0
+    if b"Level" in old:
+        _require_same(old, new, but={b"Level"})
+        old, new = fields_of(old[b"Level"]), fields_of(new[b"Level"])
+    list_name = b"sections" if b"sections" in old else b"Sections"
+    marks = {b"starlight.light_version"}
+    if max(version, intent.game_version) >= _V1_19:
+        marks.add(b"isLightOn")
+    _require_same(old, new, but={list_name} | (marks - new.keys()))
+
+    cells: dict[int, dict[int, Position]] = {}
+    for x, y, z in (*intent.place, *intent.remove):
+        cells.setdefault(y // 16, {})[y % 16 * 256 + z % 16 * 16 + x % 16] = x, y, z
+    old_list, new_list = (items_of(chunk[list_name]) if list_name in chunk else [] for chunk in (old, new))
+    for height, before, after in _changed_sections(old_list, new_list):
+        _check_light(before, after, intent)
+        if height in cells or any(before.get(name) != after.get(name) for name in _block_tags(after)):
+            _check_blocks(before, after, cells.pop(height, {}), intent, spanning=version < _UNSPANNED)
+    if cells:
+        raise Harm(f"a planned block in section {min(cells)} would be missing")
+
+
+def _require_same(old: Mapping[bytes, Value], new: Mapping[bytes, Value], but: set[bytes]) -> None:
+    for name in (old.keys() | new.keys()) - but:
+        if old.get(name) != new.get(name):
+            fate = "be lost" if name not in new else "change" if name in old else "be added"
+            raise Harm(f"the tag {name.decode(errors='replace')} would {fate}")
+
+
+def _changed_sections(
+    old: list[Value], new: list[Value]
+) -> Iterator[tuple[int, dict[bytes, Value], dict[bytes, Value]]]:
+    """Yield the height and the old and new fields of each section that differs, having compared their other tags."""
+    old_set, new_set = set(old), set(new)
+    if len(new_set) != len(new):
+        raise Harm("a section would be there twice")
+    before, after = _by_height(old_set - new_set), _by_height(new_set - old_set)
+    if lost := before.keys() - after.keys():
+        raise Harm(f"section {min(lost)} would be lost")
+    if len(new) > len(old):
+        # Sections were added, and none may take the height of one that stays.
+        _by_height(new_set)
+    for height, fields in after.items():
+        former = before.get(height, {})
+        # A new section of 1.13 or older has to bring its sky light.
+        free = {b"BlockLight"} if former else {b"BlockLight", b"Y", b"SkyLight"}
+        _require_same(former, fields, but=free | _block_tags(fields))
+        yield height, former, fields
+
+
+def _block_tags(section: Mapping[bytes, Value]) -> set[bytes]:
+    """Return the tags that hold a section's blocks."""
+    if b"Blocks" in section:
+        return {b"Blocks", b"Data"}
+    return {b"block_states"} if b"block_states" in section else {b"Palette", b"BlockStates"}
+
+
+def _by_height(sections: set[Value]) -> dict[int, dict[bytes, Value]]:
+    found = {number_of(fields[b"Y"]): fields for fields in map(fields_of, sections)}
+    if len(found) != len(sections):
+        raise Harm("two sections would have the same height")
+    return found
+
+
+def _check_light(old: Mapping[bytes, Value], new: Mapping[bytes, Value], intent: Intent) -> None:
+    if old.get(b"BlockLight") == new.get(b"BlockLight"):
+        return
+    after = _bytes_of(new[b"BlockLight"], 2048)
+    was_there = b"BlockLight" in old and len(old[b"BlockLight"][1]) > 4
+    before = _bytes_of(old[b"BlockLight"], 2048) if was_there else np.zeros(2048, np.uint8)
+    low, high = (after, before) if intent.darkens else (before, after)
+    if ((low & 0x0F > high & 0x0F) | (low & 0xF0 > high & 0xF0)).any():
+        raise Harm("an undo would add light" if intent.darkens else "light would be taken away")
+
+
+def _check_blocks(
+    old: Mapping[bytes, Value],
+    new: Mapping[bytes, Value],
+    cells: Mapping[int, Position],
+    intent: Intent,
+    spanning: bool,
+) -> None:
+    if b"Blocks" in new:
+        before, after = _numeric_ids(old), _numeric_ids(new)
+        _require_only(cells, before != after)
+        for cell, position in cells.items():
+            _check_numeric_cell(divmod(int(before[cell]), 16), divmod(int(after[cell]), 16), position, intent)
+        return
+    if b"block_states" in new:
+        old = fields_of(old[b"block_states"]) if b"block_states" in old else {}
+        new = fields_of(new[b"block_states"])
+        names = b"palette", b"data"
+        _require_same(old, new, but=set(names))
+    else:
+        names = b"Palette", b"BlockStates"
+    old_palette, before = _paletted(old.get(names[0]), old.get(names[1]), spanning)
+    new_palette, after = _paletted(new[names[0]], new.get(names[1]), spanning)
+    if len(set(new_palette)) - len(new_palette) < len(set(old_palette)) - len(old_palette):
+        raise Harm("a palette would hold an entry twice")
+    if set(new_palette) - set(old_palette) - {new_palette[after[cell]] for cell in cells}:
+        raise Harm("a palette would get an entry that was not planned")
+    # Entries are compared by their bytes, so one that we cannot interpret is held to the same standard.
+    numbers = {entry: number for number, entry in enumerate(old_palette + new_palette)}
+    old_numbers, new_numbers = (np.array([numbers[entry] for entry in one]) for one in (old_palette, new_palette))
+    _require_only(cells, old_numbers.take(before) != new_numbers.take(after))
+    for cell, position in cells.items():
+        _check_cell(_state(old_palette[before[cell]]), _state(new_palette[after[cell]]), position, intent)
+
+
+def _require_only(cells: Mapping[int, Position], differs: NDArray[np.bool_]) -> None:
+    if stray := set(np.flatnonzero(differs).tolist()) - cells.keys():
+        raise Harm(f"{len(stray):,} of its blocks would change that were not planned")
+
+
+def _check_cell(old: str, new: str, position: Position, intent: Intent) -> None:
+    if position in intent.place:
+        right = old in _AIRS and new == intent.place[position]
+    else:
+        light, replaced = intent.remove[position]
+        restored = "minecraft:water[level=0]" if "waterlogged=true" in old else replaced
+        right = old.partition("[")[0] == light.partition("[")[0] and new == restored
+    if not right:
+        raise Harm("{} at {} {} {} would become {}".format(old, *position, new))
+
+
+def _check_numeric_cell(old: tuple[int, int], new: tuple[int, int], position: Position, intent: Intent) -> None:
+    was, becomes = intent.remove.get(position) or (_AIRS[0], intent.place[position])
+    if old[0] != _NUMERIC_BLOCKS[was][0] or new != _NUMERIC_BLOCKS[becomes]:
+        raise Harm("block {}:{} at {} {} {} would become {}:{}".format(*old, *position, *new))
+
+
+def _bytes_of(value: Value, count: int) -> NDArray[np.uint8]:
+    if value[0] != BYTE_ARRAY or len(value[1]) != 4 + count:
+        raise Harm(f"an array would not be {count:,} bytes long")
+    return np.frombuffer(value[1], np.uint8, offset=4)
+
+
+def _numeric_ids(section: Mapping[bytes, Value]) -> NDArray[Any]:
+    """Return 16 times the id, plus the data, of each cell."""
+    ids = np.zeros(4096, np.int32)
+    if section:
+        ids += 16 * _bytes_of(section[b"Blocks"], 4096).astype(np.int32)
+        for name, weight in (b"Data", 1), (b"Add", 4096):
+            if name in section or name == b"Data":
+                halves = _bytes_of(section[name], 2048).astype(np.int32)
+                ids[0::2] += weight * (halves % 16)
+                ids[1::2] += weight * (halves // 16)
+    return ids
+
+
+def _paletted(palette: Value | None, data: Value | None, spanning: bool) -> tuple[list[Value], NDArray[Any]]:
+    entries = [_unwrapped(entry) for entry in items_of(palette)] if palette else [_AIR_NAME]
+    if len(entries) == 1:
+        return entries, np.zeros(4096, np.intp)
+    if data is None or data[0] != LONG_ARRAY:
+        raise Harm("a section would have a palette and no data")
+    longs = np.frombuffer(data[1], ">u8", offset=4).astype("<u8")
+    for bits in range(max(4, (len(entries) - 1).bit_length()), 17):
+        per_long = 64 // bits
+        if len(longs) == (64 * bits if spanning else (4095 + per_long) // per_long):
+            break
+    else:
+        raise Harm("a section's data would not fit its palette")
+    # Seen as little-endian bytes, an index is a few bits of the four bytes that start at some offset.
+    stream = longs.tobytes() + bytes(3)
+    windows = np.ndarray(len(stream) - 3, "<u4", stream, strides=(1,))
+    offsets, shifts = _bit_positions(bits, spanning)
+    return entries, windows[offsets] >> shifts & np.uint32(2**bits - 1)
+
+
+@lru_cache
+def _bit_positions(bits: int, spanning: bool) -> tuple[NDArray[Any], NDArray[np.uint32]]:
+    cell = np.arange(4096)
+    long, place = np.divmod(cell, 64 // bits)
+    first_bit = cell * bits if spanning else 64 * long + place * bits
+    return first_bit // 8, (first_bit % 8).astype(np.uint32)
+
+
+def _unwrapped(entry: Value) -> Value:
+    """From 26.3 an entry can be a bare name, which is wrapped as {"": name} in a list that has compounds too."""
+    if entry[1].startswith(b"\x08\x00\x00") and entry[0] == COMPOUND and len(inside := fields_of(entry)) == 1:
+        return inside[b""]
+    return _AIR_NAME if entry == _AIR_COMPOUND else entry
+
+
+@lru_cache(maxsize=1024)
+def _state(entry: Value) -> str:
+    fields = fields_of(entry) if entry[0] == COMPOUND else {b"id": entry}
+    name = text_of(fields.get(b"id") or fields[b"Name"])
+    name = name if ":" in name else f"minecraft:{name}"
+    holder = fields.get(b"Properties") or fields.get(b"properties")
+    properties = sorted(fields_of(holder).items()) if holder else []
+    listed = ",".join(f"{key.decode()}={text_of(value)}" for key, value in properties)
+    return f"{name}[{listed}]" if listed else name
