@@ -20,7 +20,7 @@ from bridge.plans import summary_text
 from bridge.plans.file import read_plan, write_plan
 from bridge.plans.plan import Plan
 from bridge.plans.table import LightTable
-from bridge.settings import rule_overrides
+from bridge.settings import load_settings, rule_overrides
 from bridge.workers import Workers
 from bridge.writing.journal import journal_in
 from bridge.writing.writer import Writer, writing
@@ -63,7 +63,7 @@ def write(save: Save, writer: Writer, plan: Plan, stale: set[ChunkPosition], yes
 
 def _plan_and_write(arguments: Namespace, console: Console, writes: bool, plan_file: Path | None) -> None:
     report = inputs.output(arguments.report, MAP_SUFFIXES) if arguments.report else None
-    area, overrides = inputs.area(arguments), rule_overrides(arguments)
+    area, overrides = inputs.area(arguments), rule_overrides(load_settings(vars(arguments) | {"radius": None}))
     options = solver_flags.solver_options(arguments, console)
     with ExitStack() as stack:
         save, workers = stack.enter_context(inputs.opened(arguments.world, arguments, console, bool(options.call_cap)))
@@ -96,7 +96,9 @@ def plan(arguments: Namespace, console: Console) -> None:
 def check(arguments: Namespace, console: Console) -> int:
     report = inputs.output(arguments.report, MAP_SUFFIXES) if arguments.report else None
     with inputs.opened(arguments.world, arguments, console) as (save, workers):
-        rules = save.rules(inputs.dimension(arguments), **rule_overrides(arguments))
+        rules = save.rules(
+            inputs.dimension(arguments), **rule_overrides(load_settings(vars(arguments) | {"radius": None}))
+        )
         found = empty_plan(save, rules, inputs.area(arguments))
         survey(save, found, workers, console)
         show(found, console)
