@@ -32,3 +32,42 @@ def set_blocks(world, changes):
                 section["block_states"] = nbtlib.Compound(palette=nbtlib.List(list(map(_entry, palette))), data=data)
                 chunks[x >> 4, z >> 4] = anvil.serialise(chunk)
         anvil.write_region(path, chunks)
+
+
+def change_chunks(world, change):
+    for path in (world / "region").glob("*.mca"):
+        chunks = {position: anvil.parse(raw) for position, raw in anvil.raw_chunks(path).items()}
+        for chunk in chunks.values():
+            change(chunk)
+        anvil.write_region(path, {position: anvil.serialise(chunk) for position, chunk in chunks.items()})
+
+
+def set_light(world, levels):
+    """Store some cells' block light, and darkness in all others."""
+
+    def change(chunk):
+        for height, section in anvil.sections(chunk).items():
+            light = np.zeros(4096, np.uint8)
+            for (x, y, z), level in levels.items():
+                if (x >> 4, y >> 4, z >> 4) == (chunk["xPos"], height, chunk["zPos"]):
+                    light[y % 16 * 256 + z % 16 * 16 + x % 16] = level
+            section["BlockLight"] = nbtlib.ByteArray((light[0::2] | light[1::2] << 4).view(np.int8))
+
+    change_chunks(world, change)
+
+
+def light_of(raw):
+    """Return a chunk's block light, for each section that has any."""
+    sections = anvil.sections(anvil.parse(raw)).items()
+    light = {y: anvil.nibbles(section["BlockLight"]) for y, section in sections if "BlockLight" in section}
+    return {y: levels for y, levels in light.items() if levels.any()}
+
+
+def stored_light(world):
+    """Return the level of each cell that is lit."""
+    return {
+        (16 * x + cell % 16, 16 * y + cell // 256, 16 * z + cell // 16 % 16): int(levels[cell])
+        for (x, z), raw in anvil.all_chunks(world / "region").items()
+        for y, levels in light_of(raw).items()
+        for cell in np.flatnonzero(levels).tolist()
+    }

@@ -1,0 +1,194 @@
+"""What an undo gives back: the blocks that were there, the light as it was, and only the part that was asked for."""
+
+
+import nbtlib
+import numpy as np
+import pytest
+
+import bridge
+from bridge.errors import Refused
+from bridge.progress import Reporter
+from bridge.workers import Workers
+from bridge.writing.journal import find_run, journal_in
+from bridge.writing.region_store import RegionFiles
+from bridge.writing.writer import writing
+from tests import anvil
+from tests.builders import rock, saved, slow_light
+from tests.shared import copy_world, file_bytes
+from tests.world_edits import change_chunks, set_blocks, set_light, stored_light
+from world_io import Box, open_save, versions
+from world_io.blocks.traits import ModBlock
+
+HALL = Box(2, 2, 2, 60, 4, 12)
+LAMP = 20, 3, 7
+
+
+def flood(sources, opaque=()):
+    return slow_light(sources, lambda position: 1 if HALL.has(position) and position not in opaque else 15)
+
+
+def undo(world, box=None, run_id=None):
+    with writing(open_save(world), Workers(1), Reporter()) as writer:
+        return writer.undo(*find_run([journal_in(world)], run_id), box)
+
+
+def set_game_version(world, version):
+    level = nbtlib.load(world / "level.dat")
+    level["Data"]["DataVersion"] = nbtlib.Int(version)
+    level.save()
+
+
+@pytest.mark.parametrize(
+    ("game", "chunks", "stays"),
+    [(2860, 2860, True), (2975, 2860, True), (3105, 2860, False), (3953, 3953, False), (2975, 3105, False)],
+)
+def test_is_light_on_goes_only_where_the_game_that_runs_the_world_keeps_stored_light(tmp_path, game, chunks, stays):
+    world = saved(rock(HALL), tmp_path / "world", data_version=chunks)
+    set_game_version(world, game)
+    marks = {"isLightOn": nbtlib.Byte(1), "starlight.light_version": nbtlib.Int(8)}
+    for step in lambda: bridge.apply_plan(bridge.plan_world(world)), lambda: bridge.undo_run(world):
+        change_chunks(world, lambda chunk: chunk.update(marks))
+        assert step().changed
+        for raw in anvil.all_chunks(world / "region").values():
+            assert marks.keys() & anvil.parse(raw).keys() == ({"isLightOn"} if stays else set())
+
+
+def test_on_1_17_caves_under_a_lit_surface_keep_every_is_light_on(tmp_path, cli):
+    world = copy_world("java-1.17.1", tmp_path)
+    before = anvil.all_chunks(world / "region")
+    assert cli("light", world, "--box", -176, 0, -32, -129, 255, 15, "--scope", "surface", "--yes").json["torches"]
+    assert cli("light", world, "--around", -150, 30, -8, "--radius", 24, "--yes").json["torches"]
+    changed = [raw for chunk, raw in anvil.all_chunks(world / "region").items() if raw != before[chunk]]
+    assert len(changed) > 9 and all(anvil.parse(raw)["Level"]["isLightOn"] == 1 for raw in changed)
+
+
+def with_mod_lamp(folder, level, block="mod:lamp", others=None):
+    world = saved(rock(HALL, {LAMP: block, **(others or {})}), folder)
+    set_light(world, flood({LAMP: level}))
+    return world
+
+
+def light_brightly(world, **rules):
+    return bridge.apply_plan(bridge.plan_world(world, min_light=11, on_builds=True, **rules))
+
+
+@pytest.mark.parametrize("saved_since", [False, True])
+@pytest.mark.parametrize("level", [4, 9, 15])
+def test_a_mods_lamp_has_its_light_back(tmp_path, level, saved_since):
+    """Some of that light has passed through a mod's glass, which we take for opaque."""
+    glass = {(22, y, z): "mod:pane" for y in range(2, 5) for z in range(2, 13)}
+    world = with_mod_lamp(tmp_path / "world", level, others=glass)
+    before = stored_light(world)
+    light_brightly(world)
+    assert stored_light(world)[LAMP[0] - 1, *LAMP[1:]] >= max(9, level - 1)
+    if saved_since:
+        change_chunks(world, lambda chunk: chunk.update(LastUpdate=nbtlib.Long(7)))
+    bridge.undo_run(world)
+    assert stored_light(world) == before
+
+
+def test_a_lamp_that_the_plan_was_told_of_has_its_light_back(tmp_path):
+    world = with_mod_lamp(tmp_path / "world", 6)
+    before = stored_light(world)
+    light_brightly(world, mod_blocks=(ModBlock("mod:lamp", "glass", emission=6),))
+    assert stored_light(world)[LAMP] > 6
+    bridge.undo_run(world)
+    assert stored_light(world) == before
+
+
+@pytest.mark.parametrize(
+    ("block", "level", "now"),
+    [("mod:lamp", 7, "minecraft:air"), ("minecraft:redstone_ore[lit=true]", 9, "minecraft:redstone_ore[lit=false]")],
+)
+def test_a_lamp_that_has_gone_since_leaves_no_light(tmp_path, block, level, now):
+    world = with_mod_lamp(tmp_path / "world", level, block)
+    light_brightly(world)
+    set_blocks(world, {LAMP: now})
+    bridge.undo_run(world)
+    assert stored_light(world) == {}
+
+
+def test_runs_undone_oldest_first_leave_no_light(tmp_path):
+    world = saved(rock(HALL), tmp_path / "world")
+    first = bridge.apply_plan(bridge.plan_world(world))
+    light_brightly(world)
+    bridge.undo_run(world, first.run)
+    assert stored_light(world) == flood(dict.fromkeys(torches_in(world), 14))
+    bridge.undo_run(world)
+    assert stored_light(world) == {}
+
+
+def test_light_that_the_game_has_added_since_is_not_taken_away(tmp_path):
+    world = saved(rock(HALL, {LAMP: "minecraft:glowstone"}), tmp_path / "world")
+    light_brightly(world)
+    natural, ours = flood({LAMP: 15}), stored_light(world)
+    set_light(world, {cell: max(natural.get(cell, 0), ours.get(cell, 0)) for cell in natural | ours})
+    bridge.undo_run(world)
+    assert stored_light(world) == natural
+
+
+def test_the_kind_of_air_that_was_really_there_comes_back(tmp_path):
+    world = saved(rock(HALL), tmp_path / "world")
+    plan = bridge.plan_world(world)
+    set_blocks(world, {next(iter(plan.lights)).position: "minecraft:cave_air"})
+    before = anvil.all_chunks(world / "region")
+    assert bridge.apply_plan(plan).changed == bridge.undo_run(world).changed == len(plan.lights)
+    assert anvil.differences(before, anvil.all_chunks(world / "region")) == {}
+
+
+def torches_in(world):
+    found = set()
+    for (x, z), raw in anvil.all_chunks(world / "region").items():
+        blocks = anvil.blocks(anvil.sections(anvil.parse(raw))[0], versions.V1_21)
+        cells = np.flatnonzero(["torch" in block for block in blocks]).tolist()
+        found |= {(16 * x + cell % 16, cell // 256, 16 * z + cell // 16 % 16) for cell in cells}
+    return found
+
+
+PART = Box(0, 0, 0, 27, 3, 15)
+
+
+def test_a_part_of_a_run_is_undone_and_then_the_rest(tmp_path):
+    world = saved(rock(HALL), tmp_path / "world")
+    run = light_brightly(world).run
+    rest = {torch for torch in torches_in(world) if not PART.has(torch)}
+    inside = len(torches_in(world)) - len(rest)
+    assert undo(world, PART) == (run, inside, 0) and inside and rest
+    assert torches_in(world) == rest
+    assert stored_light(world) == flood(dict.fromkeys(rest, 14))
+    assert undo(world, PART) == (run, 0, 0)
+    assert undo(world) == (run, len(rest), 0)
+    assert stored_light(world) == {} and find_run([journal_in(world)]) is None
+
+
+def test_an_undo_of_a_part_that_is_cut_off_is_finished_for_that_part_alone(tmp_path, cli, monkeypatch):
+    world = saved(rock(HALL), tmp_path / "world")
+    light_brightly(world)
+    rest = {torch for torch in torches_in(world) if not PART.has(torch)}
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(RegionFiles, "commit", lambda *_: 1 / 0)
+        undo(world, PART)
+    cli("light", world, "--box", 50, 0, 0, 60, 9, 15, "--yes")
+    assert torches_in(world) == rest
+
+
+def test_a_journal_that_was_copied_from_another_world_is_refused(tmp_path):
+    world = saved(rock(HALL), tmp_path / "world")
+    light_brightly(world)
+    level = nbtlib.load(world / "level.dat")
+    level["Data"]["WorldGenSettings"]["seed"] = nbtlib.Long(12345)
+    level.save()
+    before = file_bytes(world)
+    with pytest.raises(Refused, match="another world"):
+        bridge.undo_run(world)
+    assert file_bytes(world) == before
+
+
+def test_on_paper_the_folder_of_a_dimension_takes_back_its_own_last_run(tmp_path, cli):
+    server = copy_world("paper-1.20.1", tmp_path)
+    end = cli("light", server / "world_the_end", "--scope", "all", "--box", 0, 0, 0, 31, 255, 31, "--yes").json["run"]
+    nether = cli("light", server / "world_nether", "--box", 624, 0, 288, 655, 127, 319, "--yes").json["run"]
+    assert end and nether
+    assert cli("undo", server / "world_the_end").json["run"] == end
+    assert cli("undo", server / "world_the_end").json["run"] is None
+    assert cli("undo", server / "world").json["run"] == nether
