@@ -12,6 +12,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
+from zlib_ng import zlib_ng as zlib
+
 from bridge.atomic import sync, take_owner
 from bridge.errors import BadInput, Refused
 from bridge.plans.table import MAYBE_THERE, SCHEMA, LightTable, State, connect
@@ -180,7 +182,15 @@ class Journal:
             "WHERE run = ? AND chunk_x BETWEEN ? AND ? AND chunk_z BETWEEN ? AND ?"
         )
         values = run.number, box.x1 >> 4, box.x2 >> 4, box.z1 >> 4, box.z2 >> 4
-        return {(x, z): FormerLight(*rest) for x, z, *rest in self._select(query, values, since_version=2)}
+        found = {(x, z): FormerLight(*rest) for x, z, *rest in self._select(query, values, since_version=2)}
+        try:
+            # SQLite does not notice damage within a value, but the packed form has a checksum.
+            for light in found.values():
+                if light.oddities:
+                    zlib.decompress(light.oddities)
+        except (zlib.error, TypeError) as error:
+            raise self._damaged(error) from None
+        return found
 
     def begin(
         self,

@@ -8,7 +8,6 @@ import pytest
 from tests import anvil
 from tests.shared import copy_world, file_bytes, shared
 from world_io import Box, open_save
-from world_io.blocks.traits import Flag
 from world_io.geometry import EVERYWHERE
 from world_io.lighting.light import Terrain
 
@@ -97,11 +96,17 @@ def test_light_check_light_undo(tmp_path, cli, name, dimension, x, z):
     assert anvil.differences(chunks, anvil.all_chunks(folder)) == {}
     assert cli("check", world, *area).json["dark"] == dark
     _, restored = light_in(save, dimension, box)
-    terrain = Terrain(old_volume, save.rules(dimension))
-    natural, mod_blocks = terrain.light(fleeting=True).reshape(old_light.shape), terrain.find(terrain.has(Flag.UNKNOWN))
-    from_mods = terrain.flood(mod_blocks, old_light.reshape(-1)[mod_blocks]).reshape(old_light.shape)
-    assert (restored <= np.maximum.reduce([old_light, natural, from_mods])).all()
-    assert (restored >= np.minimum(old_light, natural)).all()
+    if lit["stale_light"]:
+        # Light that was corrected stays so.
+        natural = Terrain(old_volume, save.rules(dimension)).light().reshape(old_light.shape)
+        assert ((restored == old_light) | (restored == np.maximum(old_light, natural))).all()
+    else:
+        assert (restored == old_light).all()
+
+
+def test_every_java_save_has_a_place_in_that_test():
+    saves = {path.name for path in shared("worlds").iterdir() if path.name.startswith(("java", "paper"))}
+    assert saves == {name for name, *_ in PLACES}
 
 
 def test_before_1_14_a_new_section_is_complete(tmp_path, cli):

@@ -1,6 +1,5 @@
 """What an undo gives back: the blocks that were there, the light as it was, and only the part that was asked for."""
 
-
 import nbtlib
 import numpy as np
 import pytest
@@ -104,6 +103,7 @@ def test_a_lamp_that_has_gone_since_leaves_no_light(tmp_path, block, level, now)
     world = with_mod_lamp(tmp_path / "world", level, block)
     light_brightly(world)
     set_blocks(world, {LAMP: now})
+    set_light(world, flood(dict.fromkeys(torches_in(world), 14), opaque=[LAMP] if "ore" in now else []))
     bridge.undo_run(world)
     assert stored_light(world) == {}
 
@@ -132,7 +132,9 @@ def test_the_kind_of_air_that_was_really_there_comes_back(tmp_path):
     plan = bridge.plan_world(world)
     set_blocks(world, {next(iter(plan.lights)).position: "minecraft:cave_air"})
     before = anvil.all_chunks(world / "region")
-    assert bridge.apply_plan(plan).changed == bridge.undo_run(world).changed == len(plan.lights)
+    with writing(open_save(world), Workers(1), Reporter()) as writer:
+        assert writer.place(plan, set()).changed == len(plan.lights)
+    assert bridge.undo_run(world).changed == len(plan.lights)
     assert anvil.differences(before, anvil.all_chunks(world / "region")) == {}
 
 

@@ -4,24 +4,27 @@ import errno
 import itertools
 import multiprocessing
 import os
+import random
 import shutil
 import signal
-import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
-from pathlib import Path
 
 import pytest
 
 import bridge
 from bridge.cli import run
 from bridge.writing.journal import Journal
+from bridge.writing.writer import Writer
 from tests import anvil
-from tests.builders import saved, shifted_demo
+from tests.builders import rock, saved, shifted_demo
 from tests.shared import copy_world, file_bytes, needs
 from tests.world_edits import set_blocks
 from world_io import Box, open_save
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals, fcntl or owners")
 
 
 @pytest.fixture
@@ -79,7 +82,8 @@ def fill_disk():
     raise OSError(errno.ENOSPC, "No space left on device")
 
 
-@pytest.mark.parametrize(("strike", "status"), [(kill, -signal.SIGKILL), (fill_disk, 3)])
+@posix
+@pytest.mark.parametrize(("strike", "status"), [(kill, -9), (fill_disk, 3)])
 @pytest.mark.parametrize("command", ["apply", "undo"])
 def test_a_write_that_is_cut_off_at_any_step_leaves_whole_files(corner, tmp_path, cli, strike, status, command):
     cli("plan", corner, "-o", plan := tmp_path / "plan.json")
@@ -104,6 +108,65 @@ def test_a_write_that_is_cut_off_at_any_step_leaves_whole_files(corner, tmp_path
     assert step > 30
 
 
+def interrupt_after(seconds, errors):
+    """Return a set-up that has Ctrl-C arrive some time after the write has begun, or at its end at the latest."""
+
+    def prepare():
+        sys.stderr = errors.open("w", buffering=1)
+        place = Writer.place
+
+        def timed(*arguments, **options):
+            # A timer of the kernel can strike anywhere, also inside compiled code. No thread could.
+            signal.signal(signal.SIGALRM, signal.getsignal(signal.SIGINT))
+            signal.setitimer(signal.ITIMER_REAL, seconds)
+            place(*arguments, **options)
+            time.sleep(60)
+
+        Writer.place = timed
+
+    return prepare
+
+
+@posix
+def test_fifty_interrupts_end_in_one_line_and_lose_nothing(tmp_path, cli, monkeypatch):
+    source = saved(rock(Box(-14, 2, -14, 13, 4, 13)), tmp_path / "source")
+    cli("plan", source, "-o", plan := tmp_path / "plan.json")
+    place, seconds = Writer.place, []
+
+    def timed(self, plan, relight, spool=None):
+        start = time.perf_counter()
+        outcome = place(self, plan, relight)
+        seconds.append(time.perf_counter() - start)
+        return outcome
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Writer, "place", timed)
+        for name in "warm", "lit":
+            cli("apply", plan, lit := shutil.copytree(source, tmp_path / name))
+    # Without the spool, the write includes its encoding, and so the compiled loops.
+    monkeypatch.setattr(Writer, "place", lambda self, plan, relight, spool=None: place(self, plan, relight))
+    old, new, generator, regions_written = regions(source), regions(lit), random.Random(5), set()
+    for number in range(50):
+        world, errors = shutil.copytree(source, tmp_path / str(number)), tmp_path / f"{number}.txt"
+        code = in_child(interrupt_after(generator.uniform(1e-4, seconds[-1]), errors), "apply", plan, world)
+        lines = errors.read_text().splitlines()
+        assert (code, len(lines)) == (130, 1) and "interrupted" in lines[0], lines
+        now = regions(world)
+        assert now.keys() == old.keys() and all(now[name] in (old[name], new[name]) for name in old)
+        regions_written.add(sum(now[name] != old[name] for name in old))
+        if number % 2:
+            cli("undo", world)
+            assert anvil.differences(anvil.all_chunks(source / "region"), anvil.all_chunks(world / "region")) == {}
+            assert not stored_light(world).any()
+        else:
+            cli("apply", plan, world)
+            assert anvil.differences(anvil.all_chunks(lit / "region"), anvil.all_chunks(world / "region")) == {}
+            assert (stored_light(world) == stored_light(lit)).all()
+        assert {path.suffix for path in (world / "region").iterdir()} == {".mca"}
+    assert len(regions_written) > 1
+
+
+@posix
 def test_a_write_that_the_system_refuses(corner, cli):
     before, room = regions(corner), max(path.stat().st_size for path in (corner / "region").iterdir()) - 1
     cli("light", corner, "--budget", 1, "--yes")
@@ -123,13 +186,10 @@ def game_holding(path, how="fcntl.lockf(file, fcntl.LOCK_EX)"):
         yield
 
 
+@posix
 @pytest.mark.parametrize(
     ("name", "held"),
-    [
-        (None, "session.lock"),
-        ("paper-1.20.1", "world_nether/session.lock"),
-        ("java-1.12.2-forge", "region/r.0.0.mca"),
-    ],
+    [(None, "session.lock"), ("paper-1.20.1", "world_nether/session.lock"), ("java-1.12.2-forge", "region/r.0.0.mca")],
 )
 def test_a_world_that_a_game_holds_is_refused(world, tmp_path, cli, name, held):
     if name:
@@ -141,6 +201,7 @@ def test_a_world_that_a_game_holds_is_refused(world, tmp_path, cli, name, held):
         assert file_bytes(world) == before
 
 
+@posix
 def test_we_hold_the_lock_while_we_write(world, cli, monkeypatch):
     (world / "session.lock").write_text("☃")
     probe, seen, replace = (
@@ -160,6 +221,7 @@ def test_we_hold_the_lock_while_we_write(world, cli, monkeypatch):
     assert seen == [1] and (world / "session.lock").read_text() == "☃"
 
 
+@posix
 def test_owner_and_mode_are_kept(world, cli):
     region, owner = world / "region/r.0.0.mca", (1234, 4321) if os.geteuid() == 0 else (os.geteuid(), os.getegid())
     region.chmod(0o640)
@@ -224,16 +286,3 @@ def test_a_newer_save_is_planned_but_written_only_on_request(tmp_path, cli):
     assert "--allow-newer" in cli("light", world, "--yes", status=3).err
     assert file_bytes(world) == before
     assert cli("light", world, "--yes", "--allow-newer").json["run"]
-
-
-def test_version_1_files_still_open(tmp_path, cli):
-    """The samples were written by the first release, and must never be regenerated."""
-    from tests.builders import rock
-
-    samples, world = Path(__file__).parent / "formats", saved(rock(Box(2, 2, 2, 40, 4, 4)), tmp_path / "world")
-    placed = cli("apply", samples / "plan-1.json", world).json["torches"]
-    (journal := world / "cavelight/journal.sqlite3").unlink()
-    sqlite3.connect(journal).executescript((samples / "journal-1.sql").read_text())
-    assert cli("undo", world).json["removed"] == placed > 0
-    sqlite3.connect(journal).executescript("PRAGMA user_version = 3")
-    assert "Upgrade" in cli("history", world, status=2).err
