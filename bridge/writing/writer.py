@@ -9,7 +9,7 @@ from __future__ import annotations
 import dataclasses
 import itertools
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,6 +32,9 @@ from world_io.saves.edits import Edit, Encoded
 _TILE = 16
 """Chunks. Four such tiles make a region, and each is encoded on its own."""
 _SHINE = 15
+
+AroundCommit = Callable[[ChunkPosition], AbstractContextManager[object]]
+"""Given a region, returns a context that is entered just for the writing of that region."""
 
 
 class Outcome(NamedTuple):
@@ -70,7 +73,14 @@ class Writer:
         """Take back a run that was cut off, or finish its undo, which may have been of a part only."""
         return self.undo(self._journal, run, run.undo_box)
 
-    def place(self, plan: Plan, relight: set[ChunkPosition], spool: Spool | None = None) -> Outcome:
+    def place(
+        self,
+        plan: Plan,
+        relight: set[ChunkPosition],
+        spool: Spool | None = None,
+        *,
+        around_commit: AroundCommit = nullcontext,
+    ) -> Outcome:
         """Write a plan, and correct the stored light of some chunks. `spool` has the changes, if they are encoded."""
 
         def edit(box: Box) -> Edit:
@@ -84,7 +94,7 @@ class Writer:
                 self._encode(spool, "Encoding", itertools.chain(plan.lights.chunks(), relight), edit)
             self._check(dimension, spool)
             if not planned:
-                self._write(dimension, spool, before=lambda _: None, after=lambda _: None)
+                self._write(dimension, spool, around=around_commit)
                 return Outcome(None, 0, 0)
 
             journal = stack.enter_context(Journal(self._journal))
@@ -99,6 +109,7 @@ class Writer:
             self._write(
                 dimension,
                 spool,
+                around=around_commit,
                 before=lambda encoded: journal.announce(run, encoded),
                 after=lambda changed: journal.mark(run, {State.PLACED: changed}),
             )
@@ -135,12 +146,7 @@ class Writer:
             if not stays_cut_off:
                 journal.set_status(run, journals.UNDOING, undo_box=box)
             standing = lights.count(MAYBE_THERE)
-            self._write(
-                run.dimension,
-                spool,
-                before=lambda _: None,
-                after=lambda changed: journal.mark(run, {State.REMOVED: changed}),
-            )
+            self._write(run.dimension, spool, after=lambda changed: journal.mark(run, {State.REMOVED: changed}))
             unreadable = {position for _, encoded in spool for position in encoded.unreadable}
             gone = (light.position for light in lights.in_state(MAYBE_THERE) if part.has(light.position))
             journal.mark(run, {State.REMOVED: [position for position in gone if position not in unreadable]})
@@ -187,8 +193,9 @@ class Writer:
         dimension: str,
         spool: Spool,
         *,
-        before: Callable[[Encoded], None],
-        after: Callable[[list[Position]], None],
+        around: AroundCommit = nullcontext,
+        before: Callable[[Encoded], None] = lambda _: None,
+        after: Callable[[list[Position]], None] = lambda _: None,
     ) -> None:
         """Commit each region. `before` gets its changes, and `after` the changed cells once they are on disk."""
         at_once = getattr(self._store, "commits_at_once", True)
@@ -197,7 +204,8 @@ class Writer:
                 self._reporter.progress("Writing", done, spool.regions)
                 before(encoded)
                 if encoded.records:
-                    self._store.commit(dimension, region, encoded.records)
+                    with around(region):
+                        self._store.commit(dimension, region, encoded.records)
                 if at_once and encoded.changed:
                     after(encoded.changed)
             getattr(self._store, "finish", lambda: None)()

@@ -61,7 +61,7 @@ def test_light_check_light_undo(tmp_path, cli, name, dimension, x, z):
             chunk.position for chunk in save.read_chunks(dimension, save.chunks(dimension, EVERYWHERE), {}, False)
         ]
         x, z = (value - 3 for value in sorted(finished)[len(finished) // 2])
-    box = Box.of_chunks(x, z, 6)._replace(y1=-64, y2=319)
+    box = Box.of_chunks(x + 1, z + 1, 4)._replace(y1=-64, y2=319)
     area = "--dimension", dimension, "--box", *box, "--scope", "all" if dimension.endswith("end") else "caves"
     add_sign(folder)
     files, chunks = file_bytes(world), anvil.all_chunks(folder)

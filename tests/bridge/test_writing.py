@@ -5,6 +5,7 @@ import itertools
 import multiprocessing
 import os
 import random
+import re
 import shutil
 import signal
 import subprocess
@@ -133,9 +134,9 @@ def test_fifty_interrupts_end_in_one_line_and_lose_nothing(tmp_path, cli, monkey
     cli("plan", source, "-o", plan := tmp_path / "plan.json")
     place, seconds = Writer.place, []
 
-    def timed(self, plan, relight, spool=None):
+    def timed(self, plan, relight, spool=None, **options):
         start = time.perf_counter()
-        outcome = place(self, plan, relight)
+        outcome = place(self, plan, relight, **options)
         seconds.append(time.perf_counter() - start)
         return outcome
 
@@ -144,12 +145,13 @@ def test_fifty_interrupts_end_in_one_line_and_lose_nothing(tmp_path, cli, monkey
         for name in "warm", "lit":
             cli("apply", plan, lit := shutil.copytree(source, tmp_path / name))
     # Without the spool, the write includes its encoding, and so the compiled loops.
-    monkeypatch.setattr(Writer, "place", lambda self, plan, relight, spool=None: place(self, plan, relight))
+    monkeypatch.setattr(Writer, "place", lambda *arguments, spool=None, **options: place(*arguments[:3], **options))
     old, new, generator, regions_written = regions(source), regions(lit), random.Random(5), set()
     for number in range(50):
         world, errors = shutil.copytree(source, tmp_path / str(number)), tmp_path / f"{number}.txt"
         code = in_child(interrupt_after(generator.uniform(1e-4, seconds[-1]), errors), "apply", plan, world)
-        lines = errors.read_text().splitlines()
+        # Without a terminal, each stage is announced in a line such as "Writing...".
+        lines = [line for line in errors.read_text().splitlines() if not re.fullmatch(r"\w+\.\.\.", line)]
         assert (code, len(lines)) == (130, 1) and "interrupted" in lines[0], lines
         now = regions(world)
         assert now.keys() == old.keys() and all(now[name] in (old[name], new[name]) for name in old)

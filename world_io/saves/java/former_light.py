@@ -56,7 +56,9 @@ class Oddities(NamedTuple):
 
 class OddityFinder:
     def __init__(self, terrain: Terrain) -> None:
-        self._may_shine = terrain.has(Flag.UNKNOWN) | (terrain.emission > 0)
+        # A rule for a mod's block may fail to say that it shines.
+        from_mods = np.array([not state.startswith("minecraft:") for state in terrain.volume.palette])
+        self._may_shine = from_mods | terrain.has(Flag.UNKNOWN) | (terrain.emission > 0)
         self._hashes = _state_hashes(terrain.volume)
 
     def packed(self, bottom: int, states: NDArray[np.uint16], stored: Levels, explained: Levels) -> bytes:
