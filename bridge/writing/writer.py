@@ -199,7 +199,8 @@ class Writer:
     ) -> None:
         """Commit each region. `before` gets its changes, and `after` the changed cells once they are on disk."""
         at_once = getattr(self._store, "commits_at_once", True)
-        with guarded("That part was not written, and `cavelight undo` takes back the rest"):
+        consequence = "That file was not written, and `cavelight undo` takes back the rest"
+        with guarded(consequence) if at_once else guarded():
             for done, (region, encoded) in enumerate(spool):
                 self._reporter.progress("Writing", done, spool.regions)
                 before(encoded)
