@@ -15,7 +15,7 @@ Result = TypeVar("Result")
 _ATTEMPTS = 40
 _PAUSE = 0.05
 _latest: dict[str, Snapshot] = {}
-"""At most one, under its database's token. A worker gets a new copy of the database with each job, and finds it here."""
+"""At most one, under its database's token. A worker gets a new copy of the database with each job, and looks here."""
 
 
 class Database:
@@ -73,6 +73,7 @@ class Database:
                 f"cannot read {error.filename or self.folder}: {error.strerror}. "
                 "Close the game, and check that the world was copied whole"
             )
-        if whole:
-            return WorldError(f"{self.folder} is damaged ({error}). Restore a backup, or let the game repair the world")
-        return error
+        return self.damaged(error) if whole else error
+
+    def damaged(self, error: DamagedData) -> WorldError:
+        return WorldError(f"{self.folder} is damaged ({error}). Restore a backup, or let the game repair the world")

@@ -66,7 +66,9 @@ def _fragments(file: BinaryIO) -> Iterator[tuple[int, int, bytes] | None]:
             expected, size, kind = _HEADER.unpack_from(block, position)
             position += _HEADER.size
             checked = block[position - 1 : position + size]
-            # Some games grow the file ahead of time, so its end may also be zeros.
+            if kind == size == 0:
+                # Some games grow the file ahead of time, with zeros.
+                break
             if not _FULL <= kind <= _LAST or len(checked) <= size or checksum(checked) != expected:
                 yield None
                 break
