@@ -1,57 +1,176 @@
-"""Committing sub-chunks to a Bedrock save."""
+"""Committing sub-chunks to a Bedrock save, as one new log file.
+
+LevelDB replays every log that is not older than its manifest, in the order of their numbers, and then hands out only
+higher ones. So a log with the next free number and the next sequence numbers is a write that touches no other file.
+It is put together under a name that LevelDB ignores, and one rename makes all of it part of the world.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from typing import Any
+import stat
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import BinaryIO
 
-from bridge.atomic import sync, take_owner
+from xxhash import xxh3_128
+
+from bridge.atomic import TEMPORARY_SUFFIX, flush, sync, take_owner
 from bridge.errors import Refused
 from bridge.writing.lock import holding
-from world_io.geometry import ChunkPosition
+from bridge.writing.open_files import opened_elsewhere
+from world_io.errors import DamagedData
+from world_io.geometry import ChunkPosition, Position
+from world_io.saves.bedrock import guard
+from world_io.saves.bedrock.edit import ChunkChange
+from world_io.saves.bedrock.leveldb import log
+from world_io.saves.bedrock.leveldb.database import Database
+from world_io.saves.bedrock.leveldb.snapshot import Listing, listing
 from world_io.saves.bedrock.save import BedrockSave
-from world_io.saves.edits import Edit, Encoded
+from world_io.saves.edits import Edit, Encoded, Harm
+
+Changes = Mapping[ChunkPosition, ChunkChange]
+_LOOKS, _PAUSE = 3, 0.1
+"""A backup or a virus scanner has a file open for a moment, and a game all the time."""
 
 
 @contextmanager
-def locked_database(save: BedrockSave) -> Iterator[Database]:
-    """Refuse a world that a game has open, and keep the game out meanwhile."""
-    with ExitStack() as stack:
-        lock = stack.enter_context(ExitStack())
-        lock.enter_context(holding(save.path / "db" / "LOCK", save.path))
-        stack.callback((store := Database(save, lock.close)).close)
-        yield store
-
-
-class Database:
-    def __init__(self, save: BedrockSave, unlock: Callable[[], None]) -> None:
-        # A copy made before the lock was taken could be out of date.
-        save.close()
-        self._unlock = unlock
-        self._save, self._folder, self._opened = save, save.path / "db", False
-        self.encode: Callable[[Edit], Encoded] = save.encode
-
-    def commit(self, dimension: str, region: ChunkPosition, records: dict[Any, Any]) -> None:
-        if not self._opened:
-            self._save.close()
-            if os.name == "nt":
-                # LevelDB takes the same lock, and only POSIX lets one process take it twice.
-                self._unlock()
-            self._save.database, self._opened = self._save.open_database(self._folder), True
+def locked_database(save: BedrockSave) -> Iterator[LogStore]:
+    """Refuse a world that a game has open. The lock keeps out other tools, but not the game, which ignores it."""
+    with holding(save.path / "db" / "LOCK", save.path):
+        store = LogStore(save)
         try:
-            self._save.database.putBatch(records)
-        except Exception as error:
-            raise Refused(f"cannot write to {self._folder}: {error}. Free some space, and run this again") from None
-        # A batch is one record of the log, which LevelDB writes out but does not flush to the disk.
-        for log in self._folder.glob("*.log"):
-            with suppress(FileNotFoundError):
-                sync(log)
-        sync(self._folder)
+            yield store
+        finally:
+            store.discard()
 
-    def close(self) -> None:
+
+class LogStore:
+    commits_at_once = False
+
+    def __init__(self, save: BedrockSave) -> None:
+        self.encode: Callable[[Edit], Encoded] = save.encode
+        self._save = save
+        self._folder = save.path / "db"
+        self._staged_path = self._folder / f"new{TEMPORARY_SUFFIX}"
+        self._staged: BinaryIO | None = None
+        self._refuse_if_open()
+        self._staged_path.unlink(missing_ok=True)
+        self._begin()
+
+    def _begin(self) -> None:
+        """Note the state of the world. All that is read from now on must still hold when the log is added."""
         self._save.close()
-        for file in self._folder.iterdir() if self._opened else ():
-            with suppress(PermissionError):
-                take_owner(file, self._folder)
+        # Our own reader, whichever planned.
+        self._database = self._save.database if self._save.shareable else Database(self._folder)
+        self._state = self._listing, self._sequence, self._log_number = self._read_state()
+        self._guarded: set[bytes] = set()
+        self._expected = xxh3_128()
+
+    def _read_state(self) -> tuple[Listing, int, int]:
+        # A write through a memory map may change neither size nor time, but it does use up sequence numbers.
+        self._database.forget()
+        return self._database.read(lambda now: (now.listing, now.last_sequence, now.free_number))
+
+    def check(self, dimension: str, region: ChunkPosition, encoded: Encoded) -> None:
+        self._refuse_if_changed(listing(self._folder) != self._listing)
+        if self._guard(dimension, encoded.records) != set(encoded.changed):
+            raise Harm(f"in region {region[0]}, {region[1]}, other cells would change than the journal is told")
+
+    def _guard(self, dimension: str, changes: Changes) -> set[Position]:
+        cells = self._database.read(
+            lambda now: [guard.changed_cells(now, dimension, chunk, change) for chunk, change in changes.items()]
+        )
+        self._guarded.add(_digest(changes))
+        return set().union(*cells)
+
+    def commit(self, dimension: str, region: ChunkPosition, records: Changes) -> None:
+        """Add to the staged log. Each chunk is a batch of its own, which keeps the game's need for memory small."""
+        if _digest(records) not in self._guarded:
+            self._guard(dimension, records)
+        with self._explained():
+            self._staged = self._staged or self._staged_path.open("x+b", buffering=0)
+            for change in records.values():
+                framed = log.framed(log.batch(self._sequence + 1, change.values), self._staged.tell())
+                while framed:
+                    framed = framed[self._staged.write(framed) :]
+                for key, value in change.values.items():
+                    self._sequence += 1
+                    self._expected.update(_spelled_out(self._sequence, key, value))
+
+    def finish(self) -> None:
+        if self._staged is None:
+            return
+        with self._explained():
+            model = self._folder / "CURRENT"
+            take_owner(self._staged_path, model)
+            self._staged_path.chmod(stat.S_IMODE(model.stat().st_mode) | stat.S_IWUSR)
+            flush(self._staged.fileno())
+            self._staged.close()
+            self._read_back()
+            self._refuse_if_open()
+            self._refuse_if_changed(self._read_state() != self._state)
+            os.replace(self._staged_path, self._folder / f"{self._log_number:06}.log")
+        self._staged = None
+        sync(self._folder)
+        self._begin()
+
+    def discard(self) -> None:
+        """Drop what was staged and not finished."""
+        if self._staged:
+            with suppress(OSError):
+                self._staged.close()
+                self._staged_path.unlink()
+        self._staged = None
+
+    def _read_back(self) -> None:
+        """Make sure that the file holds what the guard has seen, no more and no less."""
+        found = xxh3_128()
+        with self._staged_path.open("rb") as file, self._staged_path.open("rb") as values, suppress(DamagedData):
+            for record in log.read_records(file):
+                for entry in log.read_batch(record):
+                    found.update(_spelled_out(entry.sequence, entry.key, log.read_value(values, entry)))
+            if found.digest() == self._expected.digest():
+                return
+        raise Harm("the new log does not read back as it was written")
+
+    def _refuse_if_open(self) -> None:
+        for _ in range(_LOOKS):
+            always_open = [*self._folder.glob("*.log"), *self._folder.glob("MANIFEST-*")]
+            if not always_open or not opened_elsewhere(always_open):
+                return
+            time.sleep(_PAUSE)
+        raise Refused(
+            f"{self._save.path} is open in a running game or server, or in another program. "
+            "Close that, or light the world while you play: cavelight serve --bedrock 19131"
+        )
+
+    def _refuse_if_changed(self, changed: bool) -> None:
+        if changed:
+            raise Refused(
+                f"another program changed {self._save.path} during this run, so nothing was written. "
+                "Close the game, and run this command again"
+            )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise Refused(
+                f"cannot write to {self._folder}: {error.strerror}. The world is as it was. "
+                "Check the disk's space and the folder's owner, and run this command again"
+            ) from None
+
+
+def _spelled_out(sequence: int, key: bytes, value: bytes) -> bytes:
+    return b"%d %d %d " % (sequence, len(key), len(value)) + key + value
+
+
+def _digest(changes: Changes) -> bytes:
+    digest = xxh3_128()
+    for change in changes.values():
+        for key, value in change.values.items():
+            digest.update(_spelled_out(0, key, value))
+    return digest.digest()

@@ -21,7 +21,7 @@ def amulet_module(name: str) -> Any:
         try:
             version = metadata.version(package)
         except metadata.PackageNotFoundError:
-            raise WorldError(f"Bedrock saves and --reader amulet need Amulet. {_INSTALL}") from None
+            raise WorldError(f"--reader amulet needs Amulet. {_INSTALL}") from None
         if tuple(map(int, re.findall(r"\d+", version)[:3])) >= paid:
             raise WorldError(f"{package} {version} needs a paid licence, so cavelight does not run it. {_INSTALL}")
     for logger in ("amulet", "PyMCTranslate"):

@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-import shutil
 import struct
-import tempfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
+from xxhash import xxh3_64
 
 from world_io import versions
+from world_io.blocks.lamps import Light
+from world_io.blocks.state import AIR
 from world_io.errors import DamagedData, WorldError
-from world_io.geometry import Box, ChunkPosition
-from world_io.rules import END, NETHER, OVERWORLD
-from world_io.saves.amulet_extra import amulet_module, translations
-from world_io.saves.base import Chunk, Save
-from world_io.saves.bedrock import subchunk
+from world_io.geometry import Box, ChunkPosition, Position
+from world_io.rules import OVERWORLD
+from world_io.saves.base import Chunk, Save, Whereabouts
+from world_io.saves.bedrock import blocks, entities
+from world_io.saves.bedrock import records as tags
+from world_io.saves.bedrock.chunk import read_chunk
+from world_io.saves.bedrock.edit import ChunkChange, changed_records, read_checksums
+from world_io.saves.bedrock.errors import NewerFormat, OlderFormat
+from world_io.saves.bedrock.level import read_level
+from world_io.saves.bedrock.leveldb.database import Database
+from world_io.saves.bedrock.leveldb.snapshot import listing
+from world_io.saves.bedrock.records import Records, Source, chunk_prefix, read_records
+from world_io.saves.bedrock.subchunk import Translator
 from world_io.saves.edits import Edit, Encoded, bounding_box, by_chunk, change_blocks, unreadable
+from world_io.saves.locate import read_properties
+from world_io.volume import DAMAGED, Unread
 
-_BIOMES, _SUBCHUNK, _PROGRESS, _CHECKSUMS = b"+", b"/", b"6", b";"
-_FINISHED = 2
-_SAFE_BIOME_IDS = (14, 15, 190)
-_SAME_AS_BELOW = 0xFF
 _JAVA_TWINS = (
     ((1, 21, 110), versions.V1_21_9),
     ((1, 18), versions.V1_18),
@@ -32,151 +38,170 @@ _JAVA_TWINS = (
     ((1, 16), versions.V1_16),
     ((1, 13), versions.V1_14),
 )
+_CAUSES: dict[type, str] = {
+    OlderFormat: "They are in an old format. Visit them once in the game, which upgrades them",
+    NewerFormat: "They are in a format that is newer than this cavelight. Upgrade it",
+}
+_WIDEST_SEARCH = 2048
+"""Chunks. In a wider box it is quicker to go through all keys than to look for each x."""
+_ON_THE_SURFACE = 32767
+"""The height of a spawn that the game has yet to work out."""
+_SEA_LEVEL = 64
 
 
 class BedrockSave(Save):
     edition = "bedrock"
-    shareable = False
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.dimensions = {OVERWORLD: b"", NETHER: struct.pack("<i", 1), END: struct.pack("<i", 2)}
-        self.database: Any = None
-        """The open LevelDB: a scratch copy, unless a writer has put the real one here."""
-        self._scratch: tempfile.TemporaryDirectory[str] | None = None
-        library = amulet_module("amulet_nbt")
-        data = (path / "level.dat").read_bytes()
-        try:
-            level = library.load(data[8:], compressed=False, little_endian=True).compound
-            self._version = tuple(number.py_int for number in level["lastOpenedWithVersion"])[:3]
-            self.name = level["LevelName"].py_str
-        except Exception as error:
-            raise WorldError(f"{path / 'level.dat'} is damaged ({error}). Restore it from level.dat_old") from None
-        self.version_name = "Bedrock " + ".".join(map(str, self._version))
-        self.data_version = next((twin for since, twin in _JAVA_TWINS if self._version >= since), 0)
+        self.dimensions = dict(tags.DIMENSIONS)
+        self.database = Database(path / "db")
+        self.translate: Translator = blocks.java_state
+        level = read_level(path)
+        self.name, self.version_name, self.game_version = level.name, level.version_name, level.version
+        self.data_version = next((twin for since, twin in _JAVA_TWINS if level.version >= since), 0)
         if not self.data_version:
             raise WorldError(f"{path} is from {self.version_name}. Open it once in 1.13 or later")
+        self.simulation_distance = _tick_distance(path) or level.number("serverChunkTickRange")
+        self._spawn = level.number("SpawnX") or 0, level.number("SpawnY") or 0, level.number("SpawnZ") or 0
 
     @property
     def too_new(self) -> bool:
-        return self._version[:2] > max(translations().version_numbers("bedrock"))[:2]
-
-    def open_database(self, folder: Path) -> Any:
-        leveldb = amulet_module("leveldb")
-        try:
-            return leveldb.LevelDB(str(folder))
-        except leveldb.LevelDBException as error:
-            raise WorldError(
-                f"cannot open the database of {self.path}: {error}. Does the game still open it?"
-            ) from None
-
-    def _open(self) -> Any:
-        if self.database is None:
-            # Opening a LevelDB rewrites it. Its tables never change, so the copy can link to them.
-            self._scratch = tempfile.TemporaryDirectory(prefix="cavelight-")
-            for file in (self.path / "db").iterdir():
-                copy = Path(self._scratch.name) / file.name
-                # Closing LOCK, even after only reading it, would give up a lock that this process holds.
-                if file.is_file() and file.name != "LOCK" and not (file.suffix == ".ldb" and _link(copy, file)):
-                    shutil.copyfile(file, copy)
-            self.database = self.open_database(Path(self._scratch.name))
-        return self.database
+        return self.game_version[:2] > blocks.newest_known()[:2]
 
     def close(self) -> None:
-        if self.database is not None:
-            self.database.close()
-        if self._scratch:
-            self._scratch.cleanup()
-        self.database = self._scratch = None
-
-    def _get(self, key: bytes) -> bytes | None:
-        try:
-            return self._open().get(key)
-        except KeyError:
-            return None
-
-    def _prefix(self, dimension: str, position: ChunkPosition) -> bytes:
-        return struct.pack("<ii", *position) + self.dimensions[dimension]
-
-    def chunks(self, dimension: str, within: Box) -> Iterator[ChunkPosition]:
-        ending = self.dimensions[dimension] + _PROGRESS
-        for key in self._open():
-            if key[8:] == ending:
-                yield struct.unpack_from("<ii", key)
-
-    def read_chunks(
-        self, dimension: str, positions: Iterable[ChunkPosition], damaged: dict[ChunkPosition, str], light: bool
-    ) -> Iterator[Chunk]:
-        for position in positions:
-            self._open()
-            try:
-                if chunk := self._read_chunk(dimension, position):
-                    yield chunk
-            # Amulet reports bad bytes with errors of many kinds.
-            except Exception as error:
-                damaged[position] = f"{self.path / 'db'}: chunk {position[0]}, {position[1]}: {error}"
-
-    def _read_chunk(self, dimension: str, position: ChunkPosition) -> Chunk | None:
-        prefix = self._prefix(dimension, position)
-        if int.from_bytes(self._get(prefix + _PROGRESS) or b"", "little") != _FINISHED:
-            return None
-        biomes = self._get(prefix + _BIOMES)
-        levels = {OVERWORLD: range(-4, 20) if biomes else range(16), NETHER: range(8), END: range(16)}[dimension]
-        records = {y: data for y in levels if (data := self._get(prefix + _SUBCHUNK + struct.pack("b", y)))}
-        if not records:
-            return None
-        if self._get(prefix + _CHECKSUMS) or any(data[0] == 9 and data[2] != y & 255 for y, data in records.items()):
-            raise DamagedData("its format is from 1.16 or 1.17. Visit it once in a current game")
-        sections = {y: subchunk.read(data) for y, data in records.items()}
-        return Chunk(position, levels, sections, safe_biomes=_safe_biomes(biomes or b"", levels))
+        self.database.forget()
 
     def fingerprint(self, dimension: str) -> str:
-        return repr(
-            sorted((file.name, file.stat().st_size, file.stat().st_mtime_ns) for file in (self.path / "db").iterdir())
-        )
+        return repr(listing(self.database.folder))
+
+    def chunks(self, dimension: str, within: Box) -> Iterator[ChunkPosition]:
+        """Keys begin with x, lowest byte first, so one x is a range of keys, and a range of x is not."""
+        xs = range(within.x1 >> 4, (within.x2 >> 4) + 1)
+        prefixes = [b""] if len(xs) > _WIDEST_SEARCH else sorted(struct.pack("<i", x) for x in xs)
+        endings = [tags.DIMENSIONS[dimension] + tag for tag in (tags.VERSION, tags.OLD_VERSION)]
+
+        def search(source: Source) -> list[ChunkPosition]:
+            keys = (key for prefix in prefixes for key, _ in source.items(prefix) if key[8:] in endings)
+            return list(dict.fromkeys(struct.unpack_from("<ii", key) for key in keys))
+
+        self.database.refresh()
+        try:
+            return iter(self.database.read(search))
+        except DamagedData as error:
+            raise self.database.damaged(error) from None
+
+    def read_chunks(
+        self, dimension: str, positions: Iterable[ChunkPosition], unread: dict[ChunkPosition, Unread], light: bool
+    ) -> Iterator[Chunk]:
+        self.database.refresh()
+        for position in _in_key_order(positions):
+            try:
+                chunk = self._read_chunk(dimension, position)
+            except DamagedData as error:
+                detail = f"{self.database.folder}: chunk {position[0]}, {position[1]}: {error}"
+                unread[position] = Unread(_CAUSES.get(type(error), DAMAGED), detail)
+                continue
+            if chunk:
+                yield chunk
+
+    def _stored(self, dimension: str, position: ChunkPosition) -> tuple[Records, list[bytes]]:
+        """Return a chunk's records, and those of its paintings and the like."""
+        prefix = chunk_prefix(dimension, position)
+
+        def fetch(source: Source) -> tuple[Records, list[bytes]]:
+            records = read_records(source, prefix)
+            return records, entities.stored_hangings(source, prefix, records) if records else []
+
+        return self.database.read(fetch)
+
+    def _read_chunk(self, dimension: str, position: ChunkPosition) -> Chunk | None:
+        records, hangings = self._stored(dimension, position)
+        chunk = read_chunk(dimension, position, records, self.translate)
+        if chunk:
+            if tags.CHECKSUMS in records:
+                # Checksums that could not be brought up to date must keep a plan out of the chunk.
+                read_checksums(records[tags.CHECKSUMS])
+            chunk.hung = list(entities.hung_cells(hangings))
+            is_shallow = dimension == OVERWORLD and chunk.levels.start == 0
+            chunk.caves_to_come = is_shallow and self.data_version >= versions.V1_18
+        return chunk
+
+    def digests(self, dimension: str, within: Box) -> dict[ChunkPosition, int] | None:
+        self.database.refresh()
+        digests = {}
+        for position in _in_key_order(self.chunks(dimension, within)):
+            if not within.overlap(Box.of_chunks(*position)):
+                continue
+            try:
+                records, hangings = self._stored(dimension, position)
+            except DamagedData:
+                return None
+            digest = xxh3_64()
+            for tag, value in (*records.items(), *((b"", data) for data in hangings)):
+                # Mobs move, and only those entities that hang matter.
+                if tag != tags.ENTITIES:
+                    digest.update(struct.pack("<2sI", tag, len(value)) + value)
+            digests[position] = digest.intdigest()
+        return digests
+
+    def player(self, name: str) -> Whereabouts:
+        if name != "me":
+            raise WorldError(f"a Bedrock save does not record players' names. For {name}, give the position as X Y Z")
+        self.database.refresh()
+        try:
+            found = self.database.read(entities.only_player)
+        except DamagedData as error:
+            raise WorldError(f"the player in {self.path} is damaged ({error}). Give the position as X Y Z") from None
+        return found or super().player(name)
 
     @cached_property
-    def _block_version(self) -> int:
-        return translations().get_version("bedrock", self._version).data_version
+    def spawn(self) -> Position:  # type: ignore[override]
+        x, y, z = self._spawn
+        if y != _ON_THE_SURFACE:
+            return x, y, z
+        column = self.read_volume(OVERWORLD, Box(x, 0, z, x, 0, z))
+        heights = range(column.box.y2, column.box.y1, -1) if column.chunks else ()
+        return x, next((y for y in heights if column[x, y - 1, z] != AIR), _SEA_LEVEL), z
 
     def encode(self, edit: Edit) -> Encoded:
-        """Return the sub-chunks that change. Bedrock stores no light."""
+        """Return a ChunkChange for each chunk that changes. Bedrock stores no light."""
+        dimension = edit.rules.dimension
+        place, remove = _by_chunk(edit.place, edit.box), _by_chunk(edit.remove, edit.box)
+        if not place and not remove:
+            return Encoded()
         box = bounding_box(edit)
-        if box is None:
-            return Encoded({}, [], [])
-        volume = self.read_volume(edit.rules.dimension, box.grown(1))
+        assert box
+        volume = self.read_volume(dimension, box.grown(1))
         changes = change_blocks(volume, edit)
-        records = {}
-        for position, sections in by_chunk(changes.items()).items():
-            for y, cells in sections.items():
-                key = self._prefix(edit.rules.dimension, position) + _SUBCHUNK + struct.pack("b", y)
-                records[key] = subchunk.changed(self._get(key), y, cells, self._block_version)
-        return Encoded(records, list(changes), unreadable(volume, edit))
+        encoded = Encoded(changed=list(changes), unreadable=unreadable(volume, edit))
+        sections = by_chunk(changes.items())
+        for position in _in_key_order(sections):
+            prefix = chunk_prefix(dimension, position)
+            records = self.database.read(partial(read_records, prefix=prefix))
+            new = changed_records(records, sections[position], self.game_version)
+            values = {prefix + tag: value for tag, value in new.items()}
+            encoded.records[position] = ChunkChange(values, place[position], remove[position])
+        return encoded
 
 
-def _link(link: Path, target: Path) -> bool:
-    try:
-        link.symlink_to(target)
-    except OSError:
-        return False
-    return True
+def _by_chunk(lights: Iterable[Light], box: Box) -> dict[ChunkPosition, list[Light]]:
+    chunks = defaultdict(list)
+    for light in lights:
+        if box.has(light.position):
+            chunks[light.x >> 4, light.z >> 4].append(light)
+    return chunks
 
 
-def _safe_biomes(data: bytes, levels: range) -> dict[int, Any]:
-    """Read the biome layers that follow the height map, from the bottom up."""
-    found, position, safe = {}, 512, np.zeros(4096, np.bool_)
-    for y in levels:
-        if position >= len(data):
-            break
-        if data[position] == _SAME_AS_BELOW:
-            position += 1
-            safe = np.tile(safe[-256:], 16)
-        else:
-            indices, size, position = subchunk.read_indices(data, position)
-            safe = np.array([biome in _SAFE_BIOME_IDS for biome in struct.unpack_from(f"<{size}i", data, position)])[
-                indices
-            ]
-            position += 4 * size
-        if safe.any():
-            found[y] = safe.reshape(4, 4, 4, 4, 4, 4).all(axis=(1, 3, 5))
-    return found
+def _in_key_order(positions: Iterable[ChunkPosition]) -> list[ChunkPosition]:
+    """Neighbours in this order share a block of a table, which is then decompressed only once."""
+    return sorted(positions, key=partial(chunk_prefix, OVERWORLD))
+
+
+def _tick_distance(world: Path) -> int | None:
+    """Return the simulation distance of the server that a world lies in, which overrides the world's own."""
+    properties = world.parent.parent / "server.properties"
+    if world.parent.name != "worlds" or not properties.is_file():
+        return None
+    distance = read_properties(properties).get("tick-distance", "").strip()
+    return int(distance) if distance.isdecimal() else None

@@ -2,141 +2,152 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from world_io import versions
-from world_io.blocks.state import AIR, AIRS, join, name_of, properties_of
+from world_io.blocks.state import AIR, join, name_of, properties_of
+from world_io.blocks.traits import Flag, vanilla_traits
 from world_io.errors import DamagedData
-from world_io.saves.amulet_extra import amulet_module, translations
+from world_io.kernels import kernel
 from world_io.saves.base import Section
-from world_io.saves.java.packing import Indices
-from world_io.saves.java.through_amulet import java_state
+from world_io.saves.bedrock import nbt
+from world_io.saves.bedrock.errors import NewerFormat, OlderFormat
 
-_WIDTHS = (1, 2, 3, 4, 5, 6, 8, 16)
+Indices = NDArray[np.uint16]
+"""4,096 of them in the order y, z, x. On disk the order is x, z, y."""
+Translator = Callable[[bytes], str]
+"""From an entry of a palette to a Java state."""
+
+WIDTHS = (1, 2, 3, 4, 5, 6, 8, 16)
+LAYERED, WITH_HEIGHT = 8, 9
+"""The versions of the record that we read."""
+_MAX_LAYERS = 2
+_MAX_PALETTE = 2**14
+_WATER = "minecraft:water[level=0]"
+_VERSION_TAG = b"\x03\x07\x00version"
+_ENTRY_TAIL = len(_VERSION_TAG) + 4 + 1
+_seen_entries: set[bytes] = set()
+_MAX_SEEN, _MAX_SEEN_SIZE = 2**15, 1024
 
 
-class _Layer(NamedTuple):
+class Layer(NamedTuple):
     entries: list[bytes]
+    """The palette: the NBT of each block, as it is stored."""
     indices: Indices
-    end: int
+    stored: bytes
+
+
+class SubChunk(NamedTuple):
+    header: bytes
+    """The version, the number of layers, and from version 9 the height."""
+    layers: list[Layer]
+    rest: bytes
+    """Whatever follows the layers. The game writes nothing there."""
+
+
+def parse(data: bytes, y: int) -> SubChunk:
+    if len(data) < 2:
+        raise DamagedData("a sub-chunk is cut short")
+    if data[0] < LAYERED:
+        raise OlderFormat("its blocks are from before 1.13")
+    if data[0] > WITH_HEIGHT or data[1] > _MAX_LAYERS:
+        raise NewerFormat(f"a sub-chunk has version {data[0]} and {data[1]} layers")
+    if data[0] == WITH_HEIGHT and data[2:3] != bytes([y & 255]):
+        raise DamagedData("a sub-chunk is stored at another height than it states")
+    position = start = 3 if data[0] == WITH_HEIGHT else 2
+    layers = []
+    for _ in range(data[1]):
+        layers.append(_read_layer(data, position))
+        position += len(layers[-1].stored)
+    return SubChunk(data[:start], layers, data[position:])
 
 
 def read_indices(data: bytes, position: int) -> tuple[Indices, int, int]:
-    """Return a layer's indices in the order y, z, x, the length of its palette, and where that starts."""
+    """Return a layer's indices, the length of its palette, and where that starts. Biomes are stored alike."""
+    if position >= len(data):
+        raise DamagedData("a sub-chunk is cut short")
     bits = data[position] >> 1
     if bits == 0:
         return np.zeros(4096, np.uint16), 1, position + 1
-    if bits not in _WIDTHS:
+    if bits not in WIDTHS:
         raise DamagedData(f"a sub-chunk has {bits} bits for each block")
-    words = np.frombuffer(data, "<u4", -(-4096 // (32 // bits)), position + 1)
-    indices = (words[:, None] >> np.arange(0, 33 - bits, bits, dtype=np.uint32)) & (1 << bits) - 1
-    position += 1 + words.nbytes
-    size = int.from_bytes(data[position : position + 4], "little")
-    indices = indices.reshape(-1)[:4096].reshape(16, 16, 16).transpose().astype(np.uint16).reshape(-1)
-    if not indices.max() < size <= 2**16:
+    end = position + 1 + 4 * -(-4096 // (32 // bits))
+    if end + 4 > len(data):
+        raise DamagedData("a sub-chunk is cut short")
+    indices = np.empty(4096, np.uint16)
+    highest = _unpack(data, position + 1, bits, indices)
+    size = int.from_bytes(data[end : end + 4], "little")
+    if not highest < size <= _MAX_PALETTE:
         raise DamagedData("a sub-chunk's data points outside its palette")
-    return indices, size, position + 4
+    return indices, size, end + 4
 
 
-def _read_layer(data: bytes, position: int) -> _Layer:
-    indices, size, position = read_indices(data, position)
-    library, entries = amulet_module("amulet_nbt"), []
-    context = library.ReadContext()
+@kernel
+def _unpack(data: bytes, position: int, bits: int, indices: Indices) -> int:
+    """Fill `indices` from 32-bit words, and return the highest."""
+    mask = (1 << bits) - 1
+    word = bits_left = highest = 0
+    for stored in range(4096):
+        if bits_left < bits:
+            low, high = data[position] | data[position + 1] << 8, data[position + 2] | data[position + 3] << 8
+            word = np.int64(low | high << 16)  # type: ignore[assignment]
+            position += 4
+            bits_left = 32
+        index = word & mask
+        indices[(stored & 15) << 8 | stored & 240 | stored >> 8] = index
+        if index > highest:
+            highest = index
+        word >>= bits
+        bits_left -= bits
+    return highest
+
+
+def _read_layer(data: bytes, start: int) -> Layer:
+    indices, size, position = read_indices(data, start)
+    entries = []
     for _ in range(size):
-        library.load(data[position:], compressed=False, little_endian=True, read_context=context)
-        entries.append(data[position : position + context.offset])
-        position += context.offset
-    return _Layer(entries, indices, position)
+        # The game writes the version last. NBT ends itself, so a guess that equals an entry seen before is right.
+        entry = data[position : data.find(_VERSION_TAG, position, position + _MAX_SEEN_SIZE) + _ENTRY_TAIL]
+        if entry not in _seen_entries:
+            entry = data[position : nbt.read(data, position)[1]]
+            if len(_seen_entries) < _MAX_SEEN and len(entry) <= _MAX_SEEN_SIZE:
+                _seen_entries.add(entry)
+        entries.append(entry)
+        position += len(entry)
+    return Layer(entries, indices, data[start:position])
 
 
-def _first_layer(data: bytes) -> int:
-    if data[0] not in (8, 9):
-        raise DamagedData("its format is too old or too new. If old, visit it once in a current game")
-    return 2 if data[0] == 8 else 3
-
-
-def _entry_tag(entry: bytes) -> Any:
-    return amulet_module("amulet_nbt").load(entry, compressed=False, little_endian=True).compound
-
-
-@lru_cache(maxsize=2**14)
-def _state_of(entry: bytes) -> str:
-    tag = _entry_tag(entry)
-    namespace, _, name = tag["name"].py_str.partition(":")
-    if "states" in tag:
-        version = translations().get_version("bedrock", tag["version"].py_int)
-        properties = dict(tag["states"])
-    else:
-        version = translations().get_version("bedrock", (1, 12, 0))
-        properties = {"block_data": amulet_module("amulet_nbt").IntTag(tag["val"].py_int)}
-    universal = version.block.to_universal(amulet_module("amulet").Block(namespace, name, properties))[0]
-    return java_state(universal, versions.V1_21_9)
-
-
-def _entry_of(state: str, block_version: int) -> bytes:
-    library = amulet_module("amulet_nbt")
-    properties = {key: library.StringTag(value) for key, value in properties_of(state).items()}
-    java = amulet_module("amulet").Block(*name_of(state).split(":"), properties)
-    universal = translations().get_version("java", versions.V1_21_9).block.to_universal(java)[0]
-    block = (
-        translations().get_version("bedrock", block_version).block.from_universal(universal, force_blockstate=True)[0]
-    )
-    fields = {
-        "name": library.StringTag(block.namespaced_name),
-        "states": library.CompoundTag(block.properties),
-        "version": library.IntTag(block_version),
-    }
-    return library.CompoundTag(fields).save_to(compressed=False, little_endian=True)
-
-
-def read(data: bytes) -> Section:
-    position = _first_layer(data)
-    if data[1] == 0:
+def section(sub_chunk: SubChunk, translate: Translator) -> Section:
+    """Return both layers as one, the way that Java has them."""
+    if not sub_chunk.layers:
         return Section([AIR], None)
-    blocks = _read_layer(data, position)
-    palette, indices = [_state_of(entry) for entry in blocks.entries], blocks.indices
-    if data[1] > 1:
-        second = _read_layer(data, blocks.end)
-        wet = np.array([name_of(_state_of(entry)) not in AIRS for entry in second.entries])[second.indices]
-        indices = np.where(wet, indices + len(palette), indices).astype(np.uint16)
-        palette += [_under_water(state) for state in palette]
-    return Section(palette, indices)
+    blocks, *others = sub_chunk.layers
+    palette = list(map(translate, blocks.entries))
+    if not others:
+        return Section(palette, blocks.indices if len(palette) > 1 else None)
+    extras = list(map(translate, others[0].entries))
+    shared_cells = np.flatnonzero(np.array([extra != AIR for extra in extras])[others[0].indices])
+    pairs = blocks.indices[shared_cells].astype(np.int64) * len(extras) + others[0].indices[shared_cells]
+    distinct, which = np.unique(pairs, return_inverse=True)
+    indices = blocks.indices.copy()
+    indices[shared_cells] = len(palette) + which
+    both = [_together(palette[pair // len(extras)], extras[pair % len(extras)]) for pair in distinct.tolist()]
+    return Section(palette + both, indices)
 
 
-def _under_water(state: str) -> str:
-    properties = properties_of(state)
+@lru_cache(maxsize=2**12)
+def _together(block: str, extra: str) -> str:
+    """Return the state of a cell that has something in its second layer: water, or a plant under snow."""
+    if block == AIR:
+        return extra
+    if name_of(extra) != name_of(_WATER):
+        return block
+    properties = properties_of(block)
     if "waterlogged" in properties:
-        return join(name_of(state), {**properties, "waterlogged": "true"})
-    # Java has no such block under water. Taking it for water keeps lights and mobs away from it.
-    return "minecraft:water[level=0]"
-
-
-def changed(data: bytes | None, y: int, changes: Mapping[int, str], default_version: int) -> bytes:
-    """Return a sub-chunk with some cells changed. Its other entries and its second layer keep their bytes."""
-    if data is None or data[1] == 0:
-        head = bytes([9, 1, y & 255] if default_version >= 0x01111E00 or y < 0 else [8, 1])
-        data = head + b"\0" + _entry_of(AIR, default_version)
-    start = _first_layer(data)
-    entries, indices, end = _read_layer(data, start)
-    palette = [_state_of(entry) for entry in entries]
-    replaced = set(indices[list(changes)].tolist())
-    for cell, state in changes.items():
-        entry = _entry_of(state, default_version)
-        if _state_of(entry) not in palette:
-            palette.append(_state_of(entry))
-            entries.append(entry)
-        indices[cell] = palette.index(_state_of(entry))
-    for number in sorted(replaced, reverse=True):
-        if palette[number] not in AIRS and not (indices == number).any():
-            del entries[number]
-            indices[indices > number] -= 1
-    bits = next(width for width in _WIDTHS if len(entries) <= 1 << width)
-    shifts = np.arange(0, 33 - bits, bits, dtype=np.uint32)
-    ordered = np.pad(indices.reshape(16, 16, 16).transpose().reshape(-1), (0, -4096 % len(shifts))).astype(np.uint32)
-    words = (ordered.reshape(-1, len(shifts)) << shifts).sum(axis=1).astype("<u4")
-    layer = bytes([bits << 1]) + words.tobytes() + len(entries).to_bytes(4, "little") + b"".join(entries)
-    return data[:start] + layer + data[end:]
+        return join(name_of(block), properties | {"waterlogged": "true"})
+    # Java has no such block under water. What is not solid is taken for the water, which keeps mobs and lights away.
+    return block if vanilla_traits(block).flags & Flag.SOLID else _WATER
