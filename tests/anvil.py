@@ -126,7 +126,7 @@ def differences(before, after):
             if y in old_sections:
                 assert _rest(old_sections[y], _BLOCKS_AND_LIGHT) == _rest(section, _BLOCKS_AND_LIGHT)
         assert _rest(level(old), ("sections", "Sections", "isLightOn", "starlight.light_version")) == _rest(
-            level(new), ("sections", "Sections")
+            level(new), ("sections", "Sections", "isLightOn")
         )
         assert "Level" not in old or _rest(old, ("Level",)) == _rest(new, ("Level",))
     return changed

@@ -10,9 +10,13 @@ V1_15 = 2225
 UNSPANNED_LONGS = 2529
 V1_16 = 2566
 V1_17 = 2724
+DEEPER_WORLD = 2825
+"""1.18: the overworld starts at y -64."""
 DARKNESS_ONLY = 2834
 """1.18: monsters need block light 0."""
 V1_18 = 2860
+V1_19 = 3105
+V1_19_3 = 3218
 V1_21 = 3953
 V1_21_9 = 4554
 SHORT_PALETTES = 5006

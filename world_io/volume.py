@@ -51,6 +51,16 @@ class ChunkFacts(NamedTuple):
     caves_to_come: bool = False
     """Whether it is from before 1.18 in a newer world, so that the game will still grow caves under it."""
     data_version: int = 0
+    record: Any = None
+    """With the stored light of a Java chunk comes the `Stored` that it was read from."""
+
+
+class SectionIndex(NamedTuple):
+    """Pairs of a section and a state that it may hold."""
+
+    sections: Cells
+    """Indices into the volume's sections, flattened in the order y, z, x."""
+    numbers: NDArray[np.uint16]
 
 
 class Volume:
@@ -84,6 +94,16 @@ class Volume:
         """The cells that item frames, paintings, leash knots and armour stands need."""
         self.also_read: set[ChunkPosition] = set()
         """The chunks, near or far, in which the starts of `structures` were looked for."""
+        self.section_index: SectionIndex | None = None
+        """Whoever writes to `states` other than through `fill` has to set this to None."""
+
+    def sections_with(self, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """Return, as [y, z, x], which cubes of 16 from the corner of `box` may hold a state flagged in `wanted`."""
+        shape = [-(-(side - 2) // 16) for side in self.states.shape]
+        found = np.full(shape, self.section_index is None)
+        if self.section_index:
+            found.reshape(-1)[self.section_index.sections[wanted[self.section_index.numbers]]] = True
+        return found
 
     @property
     def damaged(self) -> dict[ChunkPosition, str]:
@@ -96,6 +116,12 @@ class Volume:
             self._numbers[state] = len(self.palette)
             self.palette.append(state)
         return self._numbers[state]
+
+    def numbers(self, states: list[str]) -> NDArray[np.uint16]:
+        try:
+            return np.fromiter(map(self._numbers.__getitem__, states), np.uint16, len(states))
+        except KeyError:
+            return np.fromiter(map(self.number, states), np.uint16, len(states))
 
     def window(self, box: Box) -> tuple[slice, slice, slice]:
         """Return the slices for the part of a box that lies inside."""
@@ -111,6 +137,7 @@ class Volume:
 
     def fill(self, box: Box, state: str) -> None:
         self.states[self.window(box)] = self.number(state)
+        self.section_index = None
 
     def __setitem__(self, position: Position, state: str) -> None:
         self.fill(Box(*position, *position), state)

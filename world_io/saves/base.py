@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
@@ -14,19 +15,17 @@ from numpy.typing import NDArray
 
 from world_io import versions
 from world_io.blocks.lamps import LAMPS
-from world_io.blocks.state import AIR, AIRS, VOID
 from world_io.errors import WorldError
 from world_io.geometry import Box, ChunkPosition, Position
-from world_io.kernels import kernel
 from world_io.rules import END, NETHER, OVERWORLD, Rules, default_min_light
-from world_io.volume import DAMAGED, ChunkFacts, Piece, Unread, Volume
+from world_io.volume import DAMAGED, Piece, Unread, Volume
 
 if TYPE_CHECKING:
     from world_io.saves.archive import Archive
 
 SAFE_BIOMES = ("minecraft:deep_dark", "minecraft:mushroom_fields")
 SULFUR_BIOME = "minecraft:sulfur_caves"
-_UNIFORM = np.zeros(4096, np.uint16)
+GAME_RULE = "the game's own rule"
 _EVERYDAY = {
     OVERWORLD: ("overworld", "world", "normal", "0", "dim0"),
     NETHER: ("nether", "thenether", "hell", "-1", "dim-1"),
@@ -60,7 +59,7 @@ class Chunk:
     position: ChunkPosition
     levels: range
     """The sections in which blocks can be. One that `sections` lacks is air."""
-    sections: dict[int, Section]
+    sections: Mapping[int, Section]
     inhabited: int = 0
     safe_biomes: dict[int, Any] = field(default_factory=dict)
     """For a section, 4 x 4 x 4 flags, or what broadcasts to them."""
@@ -72,6 +71,7 @@ class Chunk:
     data_version: int = 0
     hung: list[Position] = field(default_factory=list)
     structures: list[Piece] = field(default_factory=list)
+    record: Any = None
 
 
 class Save(ABC):
@@ -110,6 +110,10 @@ class Save(ABC):
     def fingerprint(self, dimension: str) -> str:
         """Return text that changes when the dimension's files do."""
 
+    def other_worlds(self) -> list[Path]:
+        """Return the other worlds on this one's server, such as those of Multiverse."""
+        return []
+
     def digests(self, dimension: str, within: Box) -> dict[ChunkPosition, int] | None:
         """Return a 64-bit hash of all that is stored for each chunk in a box, or None if the save cannot tell.
 
@@ -134,12 +138,9 @@ class Save(ABC):
     def too_new(self) -> bool:
         return self.data_version > versions.NEWEST_KNOWN
 
-    def dimension_type(self, dimension: str) -> str:
-        return dimension
-
     def light_rule(self, dimension: str) -> LightRule:
         """Return the light that stops monsters in a dimension, given by its id."""
-        return LightRule(default_min_light(self.data_version, self.dimension_type(dimension)), "the game's own rule")
+        return LightRule(default_min_light(self.data_version, dimension), GAME_RULE)
 
     def live_id(self, dimension: str) -> str:
         """Return the id by which a running server knows one of this save's dimensions."""
@@ -168,6 +169,9 @@ class Save(ABC):
                 *_EVERYDAY.get(known, ()),
             ):
                 return known
+        for world in self.other_worlds():
+            if world.name.lower() == name.lower().removeprefix("minecraft:"):
+                raise WorldError(f"{name} is a world of its own on this server. Give its folder, {world}")
         raise WorldError(
             f"{self.path} has no dimension {name!r}. Name one with --dimension: {', '.join(self.dimensions)}"
         )
@@ -185,11 +189,18 @@ class Save(ABC):
 
     def read_volume(self, dimension: str, box: Box, light: bool = False) -> Volume:
         """Read the finished chunks that a box touches, at their full height."""
+        from world_io.saves.assemble import assemble
+
         unread: dict[ChunkPosition, Unread] = {}
-        volume = _assemble(list(self.read_chunks(dimension, box.chunks(), unread, light)), box)
-        volume.unread = {chunk: Unread(DAMAGED, why) if isinstance(why, str) else why for chunk, why in unread.items()}
+        volume = assemble(list(self.read_chunks(dimension, box.chunks(), unread, light)), box)
+        volume.unread |= {chunk: Unread(DAMAGED, why) if isinstance(why, str) else why for chunk, why in unread.items()}
         volume.keeps_structures = self.keeps_structures
         return volume
+
+
+def world_identity(seed: int, *more: object) -> str:
+    """Plans get shared, so this is slow to search through, and too short to single out one seed."""
+    return hashlib.pbkdf2_hmac("sha256", repr((seed, *more)).encode(), b"cavelight world", 10_000, 4).hex()
 
 
 def _require_bright_enough(block: str, rule: LightRule) -> None:
@@ -203,50 +214,3 @@ def _require_bright_enough(block: str, rule: LightRule) -> None:
         f"by {rule.source}, monsters spawn here up to light {rule.level - 1}, "
         f"and {block} gives only {LAMPS[block].level}. {way_out}"
     )
-
-
-def _assemble(chunks: list[Chunk], asked: Box) -> Volume:
-    if not chunks:
-        return Volume(Box(asked.x1, 0, asked.z1, asked.x1, 0, asked.z1))
-    xs, zs = zip(*(chunk.position for chunk in chunks), strict=True)
-    bottom = min(chunk.levels.start for chunk in chunks)
-    filled = (y for chunk in chunks for y, section in chunk.sections.items() if not set(section.palette) <= set(AIRS))
-    # A light on the highest block shines up to 15 above it.
-    top = max(filled, default=bottom) + 1
-    volume = Volume(Box(16 * min(xs), 16 * bottom, 16 * min(zs), 16 * max(xs) + 15, 16 * top + 15, 16 * max(zs) + 15))
-    if any(chunk.safe_biomes for chunk in chunks):
-        volume.safe_biomes = np.zeros([(side - 2) // 4 for side in volume.states.shape], np.bool_)
-    for chunk in chunks:
-        volume.chunks[chunk.position] = ChunkFacts(
-            chunk.levels,
-            chunk.inhabited,
-            chunk.light_is_final,
-            chunk.numeric_ids,
-            chunk.caves_to_come,
-            chunk.data_version,
-        )
-        volume.hung += chunk.hung
-        volume.structures += chunk.structures
-        x, z = chunk.position[0] - min(xs), chunk.position[1] - min(zs)
-        for y in range(chunk.levels.start, top + 1):
-            section = chunk.sections.get(y) or Section([AIR if y in chunk.levels else VOID], None)
-            numbers = np.array([volume.number(state) for state in section.palette], np.uint16)
-            _paint(volume.states, y - bottom, z, x, _UNIFORM if section.indices is None else section.indices, numbers)
-            if y in chunk.safe_biomes and volume.safe_biomes is not None:
-                quart = 4 * (y - bottom)
-                volume.safe_biomes[quart : quart + 4, 4 * z : 4 * z + 4, 4 * x : 4 * x + 4] = chunk.safe_biomes[y]
-        window = volume.window(Box.of_chunks(*chunk.position))
-        for y, levels in chunk.light.items():
-            if bottom <= y <= top:
-                volume.stored_light[window][16 * (y - bottom) : 16 * (y - bottom + 1)] = levels.reshape(16, 16, 16)
-    return volume
-
-
-@kernel
-def _paint(
-    states: NDArray[np.uint16], y: int, z: int, x: int, indices: NDArray[np.uint16], numbers: NDArray[np.uint16]
-) -> None:
-    for row in range(256):
-        target = states[16 * y + 1 + (row >> 4), 16 * z + 1 + (row & 15), 16 * x + 1 :]
-        for i in range(16):
-            target[i] = numbers[indices[16 * row + i]]

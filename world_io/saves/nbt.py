@@ -6,27 +6,27 @@ The libraries build an object for each tag, which takes ten times as long, and n
 from __future__ import annotations
 
 import struct
-from collections.abc import Iterable, Mapping
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, lru_cache
+from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from world_io.errors import DamagedData
-from world_io.kernels import kernel
+from world_io.saves import nbt_walk
+from world_io.saves.nbt_walk import BROKEN, MAX_DEPTH, STACK_SIZE, TOO_DEEP, WIDTH
 
 END, BYTE, SHORT, INT, LONG, FLOAT, DOUBLE, BYTE_ARRAY, STRING, LIST, COMPOUND, INT_ARRAY, LONG_ARRAY = range(13)
-MAX_DEPTH = 512
 MAX_CHILDREN = 200_000
-_WIDTH = np.array([0, 1, 2, 4, 8, 4, 8, 1, 1, 0, 0, 4, 8], np.int64)
+_MAX_VALUE_DEPTH = 32
 _ARRAY_TYPES = {BYTE_ARRAY: "u1", INT_ARRAY: ">i4", LONG_ARRAY: ">u8"}
-_BROKEN, _TOO_DEEP, _TOO_MANY = -1, -2, -3
 _PROBLEMS = {
-    _BROKEN: "the NBT is cut short or has an unknown tag",
-    _TOO_DEEP: f"the NBT is nested more than {MAX_DEPTH} deep",
-    _TOO_MANY: f"an NBT tag has more than {MAX_CHILDREN:,} children",
+    BROKEN: "the NBT is cut short or has an unknown tag",
+    TOO_DEEP: f"the NBT is nested more than {MAX_DEPTH} deep",
 }
+_TOO_MANY = f"an NBT tag has more than {MAX_CHILDREN:,} children"
 
 Splice = tuple[int, int, bytes]
 """Replace the bytes from one offset to another."""
@@ -34,16 +34,25 @@ Payload = tuple[int, bytes]
 """A tag's type, and its content as bytes."""
 
 
+@cache
+def _kernels() -> ModuleType:
+    from world_io.saves import nbt_kernels
+
+    return nbt_kernels
+
+
+def new_stack() -> NDArray[np.int64]:
+    return np.empty(STACK_SIZE, np.int64)
+
+
 class Wanted:
     """Names for `Tag.pick`. The fields of the compound `inside` count as if they stood beside it."""
 
-    def __init__(self, names: Iterable[str], inside: str) -> None:
+    def __init__(self, names: Iterable[str], inside: str = "\0") -> None:
         self.names = [*names, inside]
-        self.inside = len(self.names) - 1
-
-    @cached_property
-    def hashes(self) -> NDArray[np.int64]:
-        return np.array([_hash(name.encode(), 0, len(name)) for name in self.names], np.int64)
+        self.letters = np.zeros((len(self.names), 1 + max(map(len, self.names))), np.uint8)
+        for row, name in zip(self.letters, self.names, strict=True):
+            row[: 1 + len(name)] = len(name), *name.encode()
 
 
 class Tag:
@@ -62,37 +71,90 @@ class Tag:
         if self.kind not in kinds:
             raise DamagedData(f"an NBT tag has type {self.kind} where type {kinds[0]} belongs")
 
-    def _children(self) -> list[list[int]]:
-        status, table = _children(self.data, self.start, self.kind)
-        if status < 0:
-            raise DamagedData(_PROBLEMS[status])
-        return table.tolist()
+    def _walker(self) -> tuple[Callable[[bytes, int, int, Any], int], Any]:
+        return _kernels().end_of, new_stack()
 
     def fields(self) -> Fields:
         self._expect(COMPOUND)
-        data = self.data
-        return Fields({data[row[1] + 3 : row[2]].decode(errors="replace"): Tag(data, *row) for row in self._children()})
+        end_of, stack = self._walker()
+        data, head, fields = self.data, self.start, Fields()
+        for _ in range(MAX_CHILDREN + 1):
+            if data[head : head + 1] == b"\0":
+                return fields
+            start = head + 3 + int.from_bytes(data[head + 1 : head + 3])
+            end = end_of(data, start, data[head], stack) if start <= len(data) else BROKEN
+            if end < 0:
+                raise DamagedData(_PROBLEMS[end])
+            fields[data[head + 3 : start].decode(errors="replace")] = type(self)(data, data[head], head, start, end)
+            head = end
+        raise DamagedData(_TOO_MANY)
+
+    def _list_head(self) -> tuple[int, int]:
+        """Return the type of a list's items, and their number."""
+        self._expect(LIST)
+        count = int.from_bytes(self.data[self.start + 1 : self.start + 5])
+        if count > MAX_CHILDREN:
+            raise DamagedData(_TOO_MANY)
+        return self.data[self.start], count
 
     def items(self) -> list[Tag]:
-        self._expect(LIST)
-        return [Tag(self.data, *row) for row in self._children()]
+        kind, count = self._list_head()
+        end_of, stack = self._walker()
+        start, items = self.start + 5, []
+        for _ in range(count):
+            end = end_of(self.data, start, kind, stack)
+            if end < 0:
+                raise DamagedData(_PROBLEMS[end])
+            items.append(type(self)(self.data, kind, start, start, end))
+            start = end
+        return items
+
+    def table(self, wanted: Wanted) -> NDArray[np.int64]:
+        """Return the type, head, start and end of some fields of each compound in a list, or zeros where one lacks."""
+        kind, count = self._list_head()
+        if count and kind != COMPOUND:
+            raise DamagedData(f"an NBT list has type {kind} where compounds belong")
+        return self._find(wanted, self.start + 5, count)
+
+    def _find(self, wanted: Wanted, start: int, count: int) -> NDArray[np.int64]:
+        found = np.zeros((count, len(wanted.names), 4), np.int64)
+        status = _kernels().pick(self.data, start, wanted.letters, found, new_stack())
+        if status < 0:
+            raise DamagedData(_PROBLEMS[status])
+        return found
+
+    def _as_fields(self, wanted: Wanted, rows: list[list[int]]) -> Fields:
+        data = self.data
+        return Fields({name: Tag(data, *row) for name, row in zip(wanted.names, rows, strict=True) if row[0]})
 
     def pick(self, wanted: Wanted) -> list[Fields]:
         """Return some fields of each compound in a list. This is much faster than `items` and `fields`."""
-        self._expect(LIST)
-        status, table = _pick(self.data, self.start, wanted.hashes, wanted.inside)
-        if status < 0:
-            raise DamagedData(_PROBLEMS[status])
-        picked = [Fields() for _ in range(status)]
-        data, names = self.data, wanted.names
-        for item, name, kind, head, start, end in table.tolist():
-            picked[item][names[name]] = Tag(data, kind, head, start, end)
-        return picked
+        return [self._as_fields(wanted, rows) for rows in self.table(wanted).tolist()]
+
+    def some_fields(self, wanted: Wanted) -> Fields:
+        self._expect(COMPOUND)
+        return self._as_fields(wanted, self._find(wanted, self.start, 1)[0].tolist())
 
     def raw_items(self) -> list[tuple[int, bytes]]:
-        self._expect(LIST)
-        data = self.data
-        return [(kind, data[start:end]) for kind, _, start, end in self._children()]
+        return [(item.kind, item.raw) for item in self.items()]
+
+    def value(self, depth: int = 0) -> Any:
+        """Return the content as JSON would have it."""
+        if depth > _MAX_VALUE_DEPTH:
+            raise DamagedData(f"a setting is nested more than {_MAX_VALUE_DEPTH} deep")
+        if self.kind == COMPOUND:
+            return {name: tag.value(depth + 1) for name, tag in self.fields().items()}
+        if self.kind == LIST:
+            return [item.value(depth + 1) for item in self.items()]
+        if self.kind in _ARRAY_TYPES:
+            return self.array(self.kind).tolist()
+        if self.kind == STRING:
+            return self.text()
+        return self.real() if self.kind in (FLOAT, DOUBLE) else self.integer()
+
+    def real(self) -> float:
+        self._expect(DOUBLE, FLOAT)
+        return float(struct.unpack(">d" if self.kind == DOUBLE else ">f", self.raw)[0])
 
     def integer(self) -> int:
         self._expect(INT, BYTE, SHORT, LONG)
@@ -112,8 +174,15 @@ class Tag:
 
     def array(self, kind: int) -> NDArray[Any]:
         self._expect(kind)
-        count = (self.end - self.start - 4) // int(_WIDTH[kind])
+        count = (self.end - self.start - 4) // WIDTH[kind]
         return np.frombuffer(self.data, _ARRAY_TYPES[kind], count, self.start + 4)
+
+
+class _PlainTag(Tag):
+    __slots__ = ()
+
+    def _walker(self) -> tuple[Callable[[bytes, int, int, Any], int], Any]:
+        return nbt_walk.end_of, [0] * STACK_SIZE
 
 
 class Fields(dict[str, Tag]):
@@ -122,6 +191,9 @@ class Fields(dict[str, Tag]):
 
     def integer(self, name: str, default: int = 0) -> int:
         return self[name].integer() if name in self else default
+
+    def text(self, name: str, default: str = "") -> str:
+        return self[name].text() if name in self else default
 
     def within(self, *names: str) -> Fields:
         """Follow a path of compounds. One that is missing counts as empty."""
@@ -135,6 +207,11 @@ def root(data: bytes) -> Tag:
     if len(data) < 4 or data[0] != COMPOUND:
         raise DamagedData("the data is not NBT")
     return Tag(data, COMPOUND, 0, 3 + int.from_bytes(data[1:3]), len(data))
+
+
+def plain_root(data: bytes) -> Tag:
+    """Like `root`, for a small file: it is walked in plain Python, which is slow but starts at once."""
+    return _PlainTag(data, COMPOUND, 0, root(data).start, len(data))
 
 
 def splice(data: bytes, splices: Iterable[Splice]) -> bytes:
@@ -157,7 +234,7 @@ def _named(name: str, value: Payload) -> bytes:
 
 
 def number(kind: int, value: int) -> Payload:
-    return kind, value.to_bytes(int(_WIDTH[kind]), signed=True)
+    return kind, value.to_bytes(WIDTH[kind], signed=True)
 
 
 @lru_cache(maxsize=256)
@@ -182,90 +259,3 @@ def listing(items: list[Payload]) -> Payload:
 
 def document(fields: Mapping[str, Payload], name: str = "") -> bytes:
     return _named(name, compound(fields))
-
-
-@kernel
-def _hash(data: bytes, start: int, end: int) -> int:
-    value = end - start
-    for i in range(start, end):
-        value = (value ^ data[i]) * 1099511628211
-    return value
-
-
-@kernel
-def _pick(data: bytes, position: int, hashes: NDArray[np.int64], inside: int) -> tuple[int, NDArray[np.int64]]:
-    """Return the number of items or a status, and the item, name, type, head, start and end of each field found."""
-    status, items = _children(data, position, np.int64(LIST))
-    found, count = np.empty((len(items) * 2 * len(hashes), 6), np.int64), 0
-    for item in range(len(items) if status == 0 else 0):
-        kind, start = items[item, 0], items[item, 2]
-        for _ in range(2):
-            status, fields = _children(data, start, kind)
-            if status < 0 or kind != COMPOUND:
-                return min(status, _BROKEN), found
-            start = -1
-            for field in range(len(fields)):
-                value = _hash(data, fields[field, 1] + 3, fields[field, 2])
-                for name in range(len(hashes)):
-                    if value == hashes[name]:
-                        if count == len(found):
-                            return _TOO_MANY, found
-                        found[count, 0], found[count, 1] = item, name
-                        for i in range(4):
-                            found[count, 2 + i] = fields[field, i]
-                        count += 1
-                        if name == inside:
-                            kind, start = fields[field, 0], fields[field, 2]
-            if start < 0:
-                break
-    return status if status < 0 else len(items), found[:count]
-
-
-@kernel
-def _children(data: bytes, position: int, parent: int) -> tuple[int, NDArray[np.int64]]:
-    """Return a status, and the type, head, start and end of each child of the compound or list at `position`."""
-    size = len(data)
-    table = np.empty((32, 4), np.int64)
-    # For each open container: the type of a list's items or -1 for a compound, and the items left.
-    item_kind, items_left = np.empty(MAX_DEPTH + 1, np.int64), np.empty(MAX_DEPTH + 1, np.int64)
-    depth, count, kind = -1, 0, parent
-    while True:
-        prefix = 5 if kind == LIST else 2 if kind == STRING else 4 if kind == BYTE_ARRAY or kind > COMPOUND else 0
-        if kind < BYTE or kind > LONG_ARRAY or position + prefix > size:
-            return _BROKEN, table
-        length = 0 if prefix else 1
-        for i in range(position + (kind == LIST), position + prefix):
-            length = length << 8 | data[i]
-        if kind in (LIST, COMPOUND):
-            depth += 1
-            if depth > MAX_DEPTH:
-                return _TOO_DEEP, table
-            item_kind[depth], items_left[depth] = data[position] if kind == LIST else -1, length
-        position += prefix + length * _WIDTH[kind]
-        while True:
-            if position > size or (item_kind[depth] < 0 and position == size):
-                return _BROKEN, table
-            if depth == 0 and count:
-                table[count - 1, 3] = position
-            if items_left[depth] if item_kind[depth] >= 0 else data[position] != END:
-                break
-            position += item_kind[depth] < 0
-            depth -= 1
-            if depth < 0:
-                return 0, table[:count]
-        head = position
-        if item_kind[depth] >= 0:
-            kind = item_kind[depth]
-            items_left[depth] -= 1
-        elif position + 3 > size:
-            return _BROKEN, table
-        else:
-            kind = np.int64(data[position])  # type: ignore[assignment]
-            position += 3 + (data[position + 1] << 8 | data[position + 2])
-        if depth == 0:
-            if count == MAX_CHILDREN:
-                return _TOO_MANY, table
-            if count == len(table):
-                table = np.concatenate((table, table))
-            table[count, 0], table[count, 1], table[count, 2] = kind, head, position
-            count += 1

@@ -1,8 +1,9 @@
-"""One chunk's NBT, from 1.12 on."""
+"""One chunk's NBT, in any version of the Anvil format."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from contextlib import suppress
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -12,145 +13,236 @@ from numpy.typing import NDArray
 from world_io import versions
 from world_io.blocks.state import qualified
 from world_io.errors import DamagedData
-from world_io.geometry import ChunkPosition
+from world_io.geometry import ChunkPosition, Position
 from world_io.saves import nbt
-from world_io.saves.base import SAFE_BIOMES, Chunk
-from world_io.saves.java import packing
-from world_io.saves.java.sections import SECTION_FIELDS, Changes, Nested, Numeric, Paletted
+from world_io.saves.base import SAFE_BIOMES, SULFUR_BIOME, Chunk
+from world_io.saves.java import packing, structures
+from world_io.saves.java.compression import UnknownFormat
+from world_io.saves.java.forge import IdTable
+from world_io.saves.java.hung import hung_cells
+from world_io.saves.java.palettes import packed_sections
+from world_io.saves.java.sections import numeric_section
 from world_io.saves.nbt import Fields, Tag
+from world_io.saves.packed import PackedSections
 
 FINISHED = ("full", "fullchunk", "postprocessed")
+_EARLY_STAGES = (
+    "empty", "structure_starts", "structure_references", "biomes", "noise", "surface", "carvers", "liquid_carvers",
+    "features", "initialize_light", "light",
+)  # fmt: skip
+_DARK = bytes(2048)
 MUSHROOM_BIOME_IDS = (14, 15)
-# Paper trusts these tags whatever their values, so they have to go.
-_LIGHT_IS_DONE = ("isLightOn", "starlight.light_version")
+_NOTABLE_BIOME = re.compile("|".join(name.partition(":")[2] for name in (*SAFE_BIOMES, SULFUR_BIOME)).encode())
+
+_CHUNK_FIELDS = nbt.Wanted(
+    (
+        "DataVersion", "Status", "TerrainPopulated", "below_zero_retrogen",
+        "xPos", "yPos", "zPos", "InhabitedTime", "sections", "Sections", "Biomes",
+        "structures", "Structures", "Entities", "entities", "isLightOn", "LightPopulated", "starlight.light_version",
+    ),
+    inside="Level",
+)  # fmt: skip
+_SECTION_FIELDS = nbt.Wanted(
+    ("Y", "BlockLight", "biomes", "Palette", "BlockStates", "palette", "data"), inside="block_states"
+)
+_Y, _LIGHT, _BIOMES, _OLD_PALETTE, _OLD_DATA, _PALETTE, _DATA, _NESTED = range(8)
 
 
 class JavaChunk:
-    def __init__(self, data: bytes, mod_names: Mapping[int, str]) -> None:
-        self._data, self._mod_names = data, mod_names
-        self._tag = nbt.root(data)
-        self._fields = self._tag.fields()
-        self.data_version = self._fields.integer("DataVersion")
-        if "Level" in self._fields:
-            self._tag = self._fields["Level"]
-            self._fields = self._tag.fields()
-        self._list_name = "sections" if "sections" in self._fields else "Sections"
+    """What is worked out stays with the object, which the reader keeps for the next tile."""
 
-    @property
-    def finished(self) -> bool:
-        if "Status" in self._fields:
-            return self._fields["Status"].text().removeprefix("minecraft:") in FINISHED
-        return bool(self._fields.integer("TerrainPopulated"))
+    def __init__(self, data: bytes, ids: IdTable) -> None:
+        self.data, self._ids = data, ids
+        self._fields = nbt.root(data).some_fields(_CHUNK_FIELDS)
+        self.data_version = self._fields.integer("DataVersion")
 
     @cached_property
-    def _sections(self) -> dict[int, Fields]:
-        listed = self._fields[self._list_name].pick(SECTION_FIELDS) if self._list_name in self._fields else []
-        sections = {fields["Y"].integer(): fields for fields in listed}
-        if len(sections) != len(listed) or any(abs(y) > 128 for y in sections):
-            raise DamagedData("two sections have the same height, or one has an impossible height")
+    def finished(self) -> bool:
+        if "Status" in self._fields:
+            return _stage(self._fields["Status"]) in FINISHED
+        if "TerrainPopulated" in self._fields:
+            return bool(self._fields.integer("TerrainPopulated"))
+        raise UnknownFormat("it has no Status")
+
+    @property
+    def awaits_upgrade(self) -> bool:
+        """Whether it is terrain from before 1.18 that is half converted, and gets its deep layers at the next visit."""
+        if "below_zero_retrogen" not in self._fields:
+            return False
+        reached = self._fields.within("below_zero_retrogen").get("target_status")
+        return not reached or _stage(reached) not in _EARLY_STAGES
+
+    @cached_property
+    def _structure_records(self) -> Fields:
+        return self._fields.within("structures" if "structures" in self._fields else "Structures")
+
+    @property
+    def keeps_structures(self) -> bool:
+        return "structures" in self._fields or "Structures" in self._fields
+
+    @cached_property
+    def start_chunks(self) -> frozenset[ChunkPosition]:
+        """Where the structures start that reach into this chunk."""
+        # The game, too, loads a chunk whose records of structures or entities make no sense, and drops those.
+        with suppress(DamagedData):
+            references = self._structure_records["References"]
+            if references.kind == nbt.COMPOUND:
+                return structures.start_chunks(references.raw)
+        return frozenset()
+
+    @cached_property
+    def has_starts(self) -> bool:
+        records = self._fields.get("structures") or self._fields.get("Structures")
+        return records is not None and self.data.find(b"Children", records.start, records.end) >= 0
+
+    @cached_property
+    def pieces(self) -> structures.Pieces | None:
+        """Those of the structures that start here."""
+        if self.has_starts:
+            with suppress(DamagedData):
+                return structures.started_in(self._structure_records)
+        return None
+
+    @cached_property
+    def hung(self) -> list[Position]:
+        entities = self._fields.get("Entities") or self._fields.get("entities")
+        with suppress(DamagedData):
+            return hung_cells(entities) if entities else []
+        return []
+
+    @cached_property
+    def _section_list(self) -> Tag | None:
+        return self._fields.get("sections") or self._fields.get("Sections")
+
+    @cached_property
+    def _table(self) -> NDArray[np.int64]:
+        if self._section_list is None:
+            return np.zeros((0, len(_SECTION_FIELDS.names), 4), np.int64)
+        return self._section_list.table(_SECTION_FIELDS)
+
+    @cached_property
+    def _heights(self) -> list[int]:
+        tags = self._table[:, _Y].tolist()
+        data = self.data
+        heights = [int.from_bytes(data[start:end], signed=True) for kind, _, start, end in tags if 0 < kind <= nbt.LONG]
+        if len(set(heights)) != len(tags) or max(map(abs, heights), default=0) > 128:
+            raise DamagedData("two sections have the same height, or one has none or an impossible one")
+        return heights
+
+    @property
+    def _numeric(self) -> bool:
+        return self.data_version < versions.PALETTES
+
+    @cached_property
+    def _nested(self) -> bool:
+        return not self._numeric and ("sections" in self._fields or bool(self._table[:, _NESTED, 0].any()))
+
+    @cached_property
+    def _sections(self) -> PackedSections:
+        if self._numeric:
+            listed = self._section_list.items() if self._section_list else []
+            sections = (numeric_section(tag.fields(), self._ids) for tag in listed)
+            return PackedSections.of(dict(zip(self._heights, sections, strict=True)))
+        palette, indices = (_PALETTE, _DATA) if self._nested else (_OLD_PALETTE, _OLD_DATA)
+        palettes, data = self._table[:, palette].copy(), self._table[:, indices].copy()
+        sections = packed_sections(self.data, self._heights, palettes, data, self.data_version)
+        if self._nested and len(sections) < np.count_nonzero(self._table[:, _NESTED, 0]):
+            raise UnknownFormat("a section has blocks but no palette")
         return sections
 
     @cached_property
-    def _tags(self) -> dict[int, Tag]:
-        return dict(zip(self._sections, self._fields[self._list_name].items(), strict=True)) if self._sections else {}
+    def _levels(self) -> range:
+        heights = self._sections.heights
+        if not (self._nested and heights):
+            return range(min([0, *heights]), max([15, *heights]) + 1)
+        bottom = max(self._fields.integer("yPos", min(heights)), -128)
+        # The game lists every section, but editors leave out the empty ones.
+        has_gaps = len(heights) <= max(heights) - bottom
+        usual_top = {-4: 19, 0: 15}.get(bottom, bottom) if has_gaps else bottom
+        return range(min(bottom, *heights), max(usual_top, *heights) + 1)
 
-    @cached_property
-    def _format(self) -> Numeric | Paletted:
-        if self.data_version < versions.PALETTES:
-            return Numeric(self._mod_names)
-        nested = self._list_name == "sections" or any("block_states" in fields for fields in self._sections.values())
-        return (Nested if nested else Paletted)(self.data_version)
-
-    @property
-    def _light_is_final(self) -> bool:
+    def _light_is_final(self, world_version: int) -> bool:
+        if world_version < versions.SHAPED_LIGHT:
+            # `LightPopulated` 0 makes these versions look at the sky light again, but not at lamps.
+            return True
         if self.data_version < versions.SHAPED_LIGHT:
             return bool(self._fields.integer("LightPopulated", 1))
         return bool(self._fields.integer("isLightOn")) or "starlight.light_version" in self._fields
 
-    def read(self, position: ChunkPosition, light: bool = False) -> Chunk:
+    def read(self, position: ChunkPosition, world_version: int, light: bool = False) -> Chunk:
         if (self._fields.integer("xPos", position[0]), self._fields.integer("zPos", position[1])) != position:
             raise DamagedData("it says that it belongs somewhere else")
-        sections = {y: found for y, fields in self._sections.items() if (found := self._format.read(fields))}
-        if isinstance(self._format, Nested) and sections:
-            bottom = max(self._fields.integer("yPos", min(sections)), -128)
-            # The game lists every section, but editors leave out the empty ones.
-            usual_top = {-4: 19, 0: 15}.get(bottom, bottom) if len(sections) <= max(sections) - bottom else bottom
-            levels = range(min([bottom, *sections]), max([usual_top, *sections]) + 1)
-        else:
-            levels = range(min([0, *sections]), max([15, *sections]) + 1)
-        chunk = Chunk(position, levels, sections, self._fields.integer("InhabitedTime"), self._safe_biomes(levels))
-        chunk.light_is_final, chunk.numeric_ids = self._light_is_final, isinstance(self._format, Numeric)
-        for y, fields in self._sections.items():
-            if light and "BlockLight" in fields and len(packed := fields["BlockLight"].array(nbt.BYTE_ARRAY)):
-                chunk.light[y] = packing.unpack_nibbles(packed)
-        return chunk
+        safe, sulfur = self._biomes
+        return Chunk(
+            position,
+            self._levels,
+            self._sections,
+            inhabited=self._fields.integer("InhabitedTime"),
+            safe_biomes=safe,
+            sulfur_biomes=sulfur,
+            light=self._light() if light else {},
+            light_is_final=self._light_is_final(world_version),
+            numeric_ids=self._numeric,
+            data_version=self.data_version,
+            hung=self.hung,
+        )
 
-    def _safe_biomes(self, levels: range) -> dict[int, Any]:
-        if "Biomes" in self._fields:
-            tag = self._fields["Biomes"]
-            ids = tag.array(nbt.BYTE_ARRAY if tag.kind == nbt.BYTE_ARRAY else nbt.INT_ARRAY)
-            safe = (ids == MUSHROOM_BIOME_IDS[0]) | (ids == MUSHROOM_BIOME_IDS[1])
-            if not safe.any() or len(ids) % 16:
-                return {}
-            columns = (
-                safe.reshape(4, 4, 4, 4).all(axis=(1, 3)) if len(ids) == 256 else safe.reshape(-1, 4, 4).all(axis=0)
-            )
-            return dict.fromkeys(levels, columns)
-        if not any(name.encode() in self._data for name in SAFE_BIOMES):
+    def _light(self) -> dict[int, NDArray[np.uint8]]:
+        """Return the block light of the sections that have any."""
+        heights, arrays = [], []
+        for y, (kind, _, start, end) in zip(self._heights, self._table[:, _LIGHT].tolist(), strict=True):
+            if not kind or (kind == nbt.BYTE_ARRAY and end - start == 4):
+                continue
+            if kind != nbt.BYTE_ARRAY or end - start != 4 + 2048:
+                raise DamagedData("a section's light is not 2,048 bytes")
+            if (packed := self.data[start + 4 : end]) != _DARK:
+                heights.append(y)
+                arrays.append(packed)
+        if not heights:
             return {}
-        listed = ((y, fields["biomes"]) for y, fields in self._sections.items() if "biomes" in fields)
-        return {y: safe for y, tag in listed if (safe := _safe_cells(tag.kind, tag.raw)) is not None}
+        pairs = np.frombuffer(b"".join(arrays), np.uint8).astype("<u2")
+        levels = ((pairs | pairs << 4) & 0x0F0F).astype("<u2", copy=False).view(np.uint8)
+        return dict(zip(heights, levels.reshape(-1, 4096), strict=True))
 
-    def edited(self, blocks: Mapping[int, Changes], light: Mapping[int, NDArray[np.uint8]]) -> bytes:
-        """Return the chunk's NBT with new blocks and block light in some sections, marked for a relight."""
-        if missing := sorted((blocks.keys() | light.keys()) - self._sections.keys()):
-            return JavaChunk(self._with_sections(missing), self._mod_names).edited(blocks, light)
-        splices = [
-            (self._fields[name].head, self._fields[name].end, b"") for name in _LIGHT_IS_DONE if name in self._fields
-        ]
-        for y, changes in blocks.items():
-            splices += self._format.change(self._tags[y], self._tags[y].fields(), changes)
-        for y, levels in light.items():
-            splices.append(
-                nbt.put(
-                    self._tags[y],
-                    self._sections[y],
-                    "BlockLight",
-                    nbt.array(nbt.BYTE_ARRAY, packing.pack_nibbles(levels)),
-                )
-            )
-        return nbt.splice(self._data, splices)
-
-    def _with_sections(self, heights: list[int]) -> bytes:
-        sections = {y: (tag.kind, tag.raw) for y, tag in self._tags.items()}
-        for y in heights:
-            fields = {"Y": nbt.number(nbt.BYTE, y)}
-            # From 1.14 a section may hold light alone. Before, it has to be complete.
-            if self.data_version < versions.SHAPED_LIGHT:
-                fields |= {**self._format.empty(), "BlockLight": nbt.array(nbt.BYTE_ARRAY, np.zeros(2048))}
-                if not self._sections or any("SkyLight" in tag.fields() for tag in self._tags.values()):
-                    fields["SkyLight"] = nbt.array(nbt.BYTE_ARRAY, packing.pack_nibbles(self._sky_light(y)))
-            sections[y] = nbt.compound(fields)
-        listing = nbt.listing([sections[y] for y in sorted(sections)])
-        return nbt.splice(self._data, [nbt.put(self._tag, self._fields, self._list_name, listing)])
-
-    def _sky_light(self, y: int) -> NDArray[Any]:
-        """Return what the game assumes of a missing section: full light from the height map up, and none below."""
-        heights: NDArray[Any] = np.zeros(256)
-        if "HeightMap" in self._fields:
-            heights = self._fields["HeightMap"].array(nbt.INT_ARRAY)
-        elif "LIGHT_BLOCKING" in (maps := self._fields.within("Heightmaps")):
-            heights = packing.unpack(maps["LIGHT_BLOCKING"].array(nbt.LONG_ARRAY), 512, 256, 9, True)
-        return 15 * (np.arange(16 * y, 16 * y + 16)[:, None] >= np.resize(heights, 256))
+    @cached_property
+    def _biomes(self) -> tuple[dict[int, Any], dict[int, Any]]:
+        """For the sections that have such cells: the safe ones, and those of sulfur caves."""
+        if "Biomes" in self._fields:
+            columns = _mushroom_columns(self._fields["Biomes"])
+            return {} if columns is None else dict.fromkeys(self._levels, columns), {}
+        data = self.data
+        tags = [data[start:end] for start, end in self._table[:, _BIOMES, 2:].tolist()]
+        safe, sulfur = {}, {}
+        for y, raw in zip(self._heights, tags, strict=True) if _NOTABLE_BIOME.search(b"".join(set(tags))) else ():
+            if (cells := _cells_of(SAFE_BIOMES, raw)) is not None:
+                safe[y] = cells
+            if (cells := _cells_of((SULFUR_BIOME,), raw)) is not None:
+                sulfur[y] = cells
+        return safe, sulfur
 
 
-@lru_cache(maxsize=256)
-def _safe_cells(kind: int, raw: bytes) -> Any:
-    """Return which of a section's biome cells are safe, or None if none is."""
-    if not any(name.encode() in raw for name in SAFE_BIOMES):
+def _stage(status: Tag) -> str:
+    return status.text().removeprefix("minecraft:")
+
+
+def _mushroom_columns(biomes: Tag) -> Any:
+    """Return which 4 x 4 columns are mushroom fields from top to bottom, before 1.18, or None if none is."""
+    ids = biomes.array(nbt.BYTE_ARRAY if biomes.kind == nbt.BYTE_ARRAY else nbt.INT_ARRAY)
+    safe = (ids == MUSHROOM_BIOME_IDS[0]) | (ids == MUSHROOM_BIOME_IDS[1])
+    if not safe.any() or len(ids) % 16:
         return None
-    biomes = Tag(raw, kind, 0, 0, len(raw)).fields()
-    safe = np.array([qualified(entry.text()) in SAFE_BIOMES for entry in biomes["palette"].items()])
-    if len(safe) == 1:
-        return safe[0]
-    return safe[packing.unpack(biomes["data"].array(nbt.LONG_ARRAY), len(safe), 64, 1, False)].reshape(4, 4, 4)
+    return safe.reshape(4, 4, 4, 4).all(axis=(1, 3)) if len(ids) == 256 else safe.reshape(-1, 4, 4).all(axis=0)
+
+
+@lru_cache(maxsize=512)
+def _cells_of(names: tuple[str, ...], raw: bytes) -> Any:
+    """Return which of a section's biome cells have one of some names, or None if none has."""
+    if not any(name.partition(":")[2].encode() in raw for name in names):
+        return None
+    biomes = Tag(raw, nbt.COMPOUND, 0, 0, len(raw)).fields()
+    named = np.array([qualified(entry.text()) in names for entry in biomes["palette"].items()])
+    if not named.any():
+        return None
+    if len(named) == 1:
+        return named[0]
+    return named[packing.unpack(biomes["data"].array(nbt.LONG_ARRAY), len(named), 64, 1, False)].reshape(4, 4, 4)

@@ -11,6 +11,7 @@ from zlib_ng import zlib_ng as zlib
 from world_io.errors import DamagedData
 
 GZIP, ZLIB, NONE, LZ4 = 1, 2, 3, 4
+_CUSTOM = 127
 _WINDOW_BITS = {GZIP: 31, ZLIB: 15}
 MAX_INFLATED = 64 * 2**20
 _TOO_LARGE = f"it inflates to more than {MAX_INFLATED >> 20} MB"
@@ -21,13 +22,18 @@ _LZ4_MAGIC, _LZ4_RAW, _LZ4_PACKED, _LZ4_SIZE_CLASS = b"LZ4Block", 0x10, 0x20, 6
 _LZ4_BLOCK = 1 << (10 + _LZ4_SIZE_CLASS)
 
 
+class UnknownFormat(DamagedData):
+    """Data that may well be healthy, in a form that we do not read."""
+
+
 def inflate(method: int, data: bytes) -> bytes:
     if method == NONE:
         return data
     if method == LZ4:
         return _inflate_lz4(data)
     if method not in _WINDOW_BITS:
-        raise DamagedData(f"its compression method {method} is unknown")
+        kind = UnknownFormat if method == _CUSTOM else DamagedData
+        raise kind(f"its compression method {method} is unknown")
     stream = zlib.decompressobj(_WINDOW_BITS[method])
     try:
         inflated = stream.decompress(data, MAX_INFLATED + 1)
@@ -38,10 +44,10 @@ def inflate(method: int, data: bytes) -> bytes:
     return inflated
 
 
-def deflate(method: int, data: bytes) -> bytes:
+def deflate(method: int, data: bytes, level: int = 6) -> bytes:
     if method == LZ4:
         return _deflate_lz4(data)
-    return data if method == NONE else zlib.compress(data, wbits=_WINDOW_BITS[method])
+    return data if method == NONE else zlib.compress(data, level, wbits=_WINDOW_BITS[method])
 
 
 def _checksum(block: bytes) -> int:

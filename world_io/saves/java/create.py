@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 import numpy as np
+from xxhash import xxh3_64_intdigest
 
 from world_io import versions
 from world_io.blocks.state import AIR, UNLOADED
@@ -14,7 +15,7 @@ from world_io.saves import nbt
 from world_io.saves.java import compression, packing
 from world_io.saves.java.region import Stored, region_path, with_chunks
 from world_io.saves.java.save import region_of
-from world_io.saves.java.sections import Nested
+from world_io.saves.java.splicing import palette_tag
 from world_io.saves.nbt import BYTE, INT, Payload, compound, listing, number, string
 from world_io.volume import Volume
 
@@ -28,7 +29,10 @@ def save_files(volume: Volume, name: str, spawn: Position, data_version: int = v
         data = compression.deflate(compression.ZLIB, _chunk(volume, position, data_version))
         regions.setdefault(region_of(position), {})[position] = Stored(compression.ZLIB, data)
     files = {region_path(Path("region"), region): bytes(with_chunks(b"", chunks)) for region, chunks in regions.items()}
-    return files | {Path("level.dat"): compression.deflate(compression.GZIP, _level(name, spawn, data_version))}
+    # The seed generates nothing here, but it is what tells one world from another.
+    seed = xxh3_64_intdigest(volume.states.tobytes() + ascii((name, volume.box, volume.palette)).encode()) >> 1
+    level = _level(name, spawn, seed, data_version)
+    return files | {Path("level.dat"): compression.deflate(compression.GZIP, level)}
 
 
 def _chunk(volume: Volume, position: ChunkPosition, data_version: int) -> bytes:
@@ -42,7 +46,7 @@ def _chunk(volume: Volume, position: ChunkPosition, data_version: int) -> bytes:
         numbers, indices = np.unique(cube.reshape(-1), return_inverse=True)
         states = [AIR if volume.palette[n] == UNLOADED else volume.palette[n] for n in numbers]
         palette = sorted(set(states))
-        blocks = {"palette": Nested(data_version).palette(palette)}
+        blocks = {"palette": palette_tag(palette, data_version)}
         if len(palette) > 1:
             indices = np.array([palette.index(state) for state in states], np.uint16)[indices]
             blocks["data"] = nbt.array(nbt.LONG_ARRAY, packing.pack(indices, len(palette), spanning=False))
@@ -56,10 +60,10 @@ def _integers(values: dict[str, int]) -> dict[str, Payload]:
     return {key: number(INT, value) for key, value in values.items()}
 
 
-def _level(name: str, spawn: Position, data_version: int) -> bytes:
+def _level(name: str, spawn: Position, seed: int, data_version: int) -> bytes:
     void = compound({"biome": string("minecraft:the_void"), "layers": listing([])})
     overworld = {"type": string(OVERWORLD), "generator": compound({"type": string("minecraft:flat"), "settings": void})}
-    generation = {"seed": number(nbt.LONG, 0), "dimensions": compound({OVERWORLD: compound(overworld)})}
+    generation = {"seed": number(nbt.LONG, seed), "dimensions": compound({OVERWORLD: compound(overworld)})}
     numbers = {"DataVersion": data_version, "version": 19133, "GameType": 1}
     data = _integers(numbers | dict(zip(("SpawnX", "SpawnY", "SpawnZ"), spawn, strict=True))) | {
         "LevelName": string(name),

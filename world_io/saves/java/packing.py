@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from world_io.errors import DamagedData
 from world_io.kernels import kernel
+from world_io.saves.packed import OUTSIDE_PALETTE, SPARE, unpack_into
 
 Indices = NDArray[np.uint16]
 
@@ -25,15 +26,18 @@ def unpack(longs: NDArray[Any], palette_size: int, count: int, min_bits: int, sp
         if not widths:
             raise DamagedData("a section's data has the wrong length for its palette")
         bits = widths[0]
-    indices, largest = _unpack(longs.astype(np.uint64), bits, count, spanning)
-    if largest >= palette_size:
-        raise DamagedData("a section's data points outside its palette")
-    return indices
+    indices = np.empty(count + SPARE, np.uint16)
+    unpack_into(indices, longs.astype(">u8", copy=False).tobytes(), 0, bits, spanning)
+    if indices[:count].max() >= palette_size:
+        raise DamagedData(OUTSIDE_PALETTE)
+    return indices[:count]
 
 
 def pack(indices: Indices, palette_size: int, spanning: bool) -> NDArray[np.uint64]:
     bits = max(4, (palette_size - 1).bit_length())
-    return _pack(indices, bits, spanning, _longs_needed(len(indices), bits, spanning))
+    longs = np.zeros(_longs_needed(len(indices), bits, spanning), np.uint64)
+    _pack(indices, bits, spanning, longs)
+    return longs
 
 
 def unpack_nibbles(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
@@ -50,32 +54,7 @@ def pack_nibbles(values: NDArray[Any]) -> NDArray[np.uint8]:
 
 
 @kernel
-def _unpack(longs: NDArray[np.uint64], bits: int, count: int, spanning: bool) -> tuple[Indices, int]:
-    indices = np.empty(count + 64, np.uint16)
-    width, mask = np.uint64(bits), np.uint64((1 << bits) - 1)
-    if spanning:
-        for i in range(count):
-            word, shift = divmod(i * bits, 64)
-            value = longs[word] >> np.uint64(shift)
-            if shift + bits > 64:
-                value |= longs[word + 1] << np.uint64(64 - shift)
-            indices[i] = value & mask
-    else:
-        place = np.uint64(0)
-        for value in longs:
-            for _ in range(64 // bits):
-                indices[place] = value & mask
-                value >>= width
-                place += np.uint64(1)
-    largest = np.uint16(0)
-    for i in range(count):
-        largest = max(largest, indices[i])
-    return indices[:count], int(largest)
-
-
-@kernel
-def _pack(indices: Indices, bits: int, spanning: bool, length: int) -> NDArray[np.uint64]:
-    longs = np.zeros(length, np.uint64)
+def _pack(indices: Indices, bits: int, spanning: bool, longs: NDArray[np.uint64]) -> None:
     word = shift = 0
     for index in indices:
         longs[word] |= np.uint64(index) << np.uint64(shift)
@@ -84,4 +63,3 @@ def _pack(indices: Indices, bits: int, spanning: bool, length: int) -> NDArray[n
         shift += bits
         if shift >= 64 or (not spanning and shift + bits > 64):
             word, shift = word + 1, shift - 64 if spanning else 0
-    return longs

@@ -1,25 +1,34 @@
-"""A Java save: its level.dat, its folders, and its chunks."""
+"""A Java save: its level.dat, its folders, and its chunks.
+
+Opening one loads no compiled code. That comes with the first chunk, which a run with nothing to do never reads.
+"""
 
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import numpy as np
+from xxhash import xxh3_64_intdigest
 
 from world_io import versions
 from world_io.errors import DamagedData, WorldError
-from world_io.geometry import EVERYWHERE, Box, ChunkPosition, Position
-from world_io.rules import END, NETHER, OVERWORLD
+from world_io.geometry import EVERYWHERE, Box, ChunkPosition
+from world_io.rules import OVERWORLD
 from world_io.saves import nbt
-from world_io.saves.base import Chunk, Save
-from world_io.saves.java import compression
-from world_io.saves.java.chunk import JavaChunk
-from world_io.saves.java.region import Region, Stored, region_path, regions_in
-from world_io.volume import DAMAGED, Unread
+from world_io.saves.base import Chunk, LightRule, Save, Whereabouts, world_identity
+from world_io.saves.java import compression, folders
+from world_io.saves.java.digests import folder_digests
+from world_io.saves.java.forge import IdTable
+from world_io.saves.java.level import Level, read_generation, read_level
+from world_io.saves.java.region import Region, region_path, regions_in
+from world_io.volume import Unread, Volume
+
+if TYPE_CHECKING:
+    from world_io.saves.java.reader import DimensionReader
 
 _VERSION_SAMPLE = 200
 
@@ -30,121 +39,167 @@ def region_of(chunk: ChunkPosition) -> ChunkPosition:
 
 class JavaSave(Save):
     edition = "java"
+    keeps_structures = True
     dimensions: dict[str, Path]
     """The region folder of each dimension."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.name = path, path.name
-        self.roots = [path]
+        self.path = path
+        self._folders = folders.find_folders(path)
+        self.roots = self._folders.roots
         """Every folder that a running game locks."""
-        self.mod_names: dict[int, str] = {}
-        self.spawn: Position = 0, 0, 0
-        self._types: dict[str, str] = {}
-        self.data_version, self.version_name = 0, ""
-        self.dimensions = self._find_dimensions()
+        self.dimensions = self._folders.regions
         if not self.dimensions:
             raise WorldError(f"{path} has no region files. Play the world once, so that it has terrain")
-        if (path / "level.dat").exists():
-            self._read_level(path / "level.dat")
-        else:
-            self.data_version = self._newest_chunk_version()
-        self.version_name = self.version_name or f"data version {self.data_version}"
+        readable = [dimension for dimension in self.dimensions if dimension not in self._folders.foreign]
+        if not readable:
+            self._regions(next(iter(self.dimensions)))
+        has_level = (path / "level.dat").exists()
+        self._level = level = read_level(path / "level.dat") if has_level else self._level_by_chunks(readable[0])
+        self.name = level.name or path.name
+        self.data_version = level.data_version
+        self.version_name = level.version_name or _version_in_words(level.data_version)
+        self.spawn, self.spawn_dimension = level.spawn, level.spawn_dimension
+        if level.ids is None:
+            self.cannot_write = (
+                f"{path} numbers its blocks, and has no level.dat that says what mods made of the numbers. "
+                "Put its level.dat beside the region folder, or open the world once in 1.7 or later"
+            )
 
-    def _find_dimensions(self) -> dict[str, Path]:
-        found = {OVERWORLD: self.path if any(self.path.glob("r.*.mca")) else self.path / "region"}
-        # Paper, before 26.1, keeps the Nether and the End beside the world.
-        beside = [self.path.with_name(self.path.name + suffix) for suffix in ("_nether", "_the_end")]
-        self.roots += [
-            root for root, inner in zip(beside, ("DIM-1", "DIM1"), strict=True) if _is_split_off(root, inner)
-        ]
-        for root in self.roots:
-            for folder in sorted(root.glob("DIM*/region")):
-                if re.fullmatch(r"DIM-?\d+", name := folder.parent.name) and regions_in(folder):
-                    found[{"DIM-1": NETHER, "DIM1": END}.get(name, f"forge:{name.lower()}")] = folder
-        for folder in sorted(self.path.glob("dimensions/*/*/**/region")):
-            namespace, *parts = folder.parent.relative_to(self.path / "dimensions").parts
-            if regions_in(folder):
-                found[f"{namespace}:{'/'.join(parts)}"] = folder
-        return {name: folder for name, folder in found.items() if folder.is_dir() and regions_in(folder)}
-
-    def _read_level(self, path: Path) -> None:
-        try:
-            with path.open("rb") as file:
-                top = nbt.root(compression.inflate(compression.GZIP, file.read(compression.MAX_INFLATED))).fields()
-            data = top["Data"].fields()
-            self.data_version = data.integer("DataVersion")
-            self.name = data["LevelName"].text() if "LevelName" in data else self.name
-            self.version_name = version["Name"].text() if "Name" in (version := data.within("Version")) else ""
-            self.spawn = data.integer("SpawnX"), data.integer("SpawnY"), data.integer("SpawnZ")
-            if "pos" in (spawn := data.within("spawn")):
-                self.spawn = tuple(np.resize(spawn["pos"].array(nbt.INT_ARRAY), 3).tolist())
-            for name, settings in data.within("WorldGenSettings", "dimensions").items():
-                self._types[name] = _type_of(settings.fields().get("type"))
-            registry = top.within("FML", "Registries", "minecraft:blocks")
-            for entry in registry["ids"].items() if "ids" in registry else []:
-                fields = entry.fields()
-                if not fields["K"].text().startswith("minecraft:"):
-                    self.mod_names[fields["V"].integer()] = fields["K"].text()
-        except DamagedData as error:
-            raise WorldError(f"{path} is damaged: {error}. Restore it from level.dat_old or a backup") from None
-
-    def _newest_chunk_version(self) -> int:
-        dimension, newest = next(iter(self.dimensions)), 0
+    def _level_by_chunks(self, dimension: str) -> Level:
+        """Make up for a missing level.dat."""
+        found = []
         for position in itertools.islice(self.chunks(dimension, EVERYWHERE), _VERSION_SAMPLE):
             with suppress(DamagedData), self.region(dimension, region_of(position)) as region:
                 if region and (stored := region.read(position)):
-                    newest = max(newest, self.parse(stored).data_version)
-        return newest or versions.V1_12
+                    chunk = nbt.root(compression.inflate(stored.method, stored.data))
+                    found.append(chunk.fields().integer("DataVersion"))
+        newest = max(found, default=versions.V1_12)
+        # Only in 1.12 are mods kept from the ids that the game's own blocks have in our table.
+        return Level(data_version=newest, ids=IdTable() if newest >= versions.V1_12 else None)
 
-    def dimension_type(self, dimension: str) -> str:
-        return self._types.get(dimension, dimension)
+    @cached_property
+    def identity(self) -> str | None:  # type: ignore[override]
+        seed = self._level.seed
+        for folder in (self.path, self.path / "dimensions/minecraft/overworld") if seed is None else ():
+            with suppress(DamagedData, OSError):
+                return world_identity(read_generation(folder)["seed"].integer())
+        return None if seed is None else world_identity(seed)
+
+    def light_rule(self, dimension: str) -> LightRule:
+        from world_io.saves.java.min_light import light_rule
+
+        return light_rule(dimension, self._level, self._folders)
+
+    def other_worlds(self) -> list[Path]:
+        others = [world for world in folders.server_worlds(self.path) if world not in self.roots]
+        split_off = {root for world in others for root in folders.find_folders(world).roots[1:]}
+        return [world for world in others if world not in split_off]
+
+    def live_id(self, dimension: str) -> str:
+        if folders.main_world(self.path) == self.path:
+            return dimension
+        root = self._folders.root_of(dimension)
+        in_this_folder = [name for name in self.dimensions if self._folders.root_of(name) == root]
+        # A plugin's world is one dimension. Any other in its folder is left over from single play, and never loaded.
+        return folders.bukkit_id(root) if in_this_folder[:1] == [dimension] else f"{folders.bukkit_id(root)}/unloaded"
+
+    def live_dimension(self, live_id: str) -> tuple[Save, str]:
+        with suppress(WorldError):
+            return super().live_dimension(live_id)
+        for world in self.other_worlds():
+            if world == folders.main_world(self.path) or live_id.startswith(folders.bukkit_id(world)):
+                other = JavaSave(world)
+                with suppress(WorldError):
+                    return Save.live_dimension(other, live_id)
+        return super().live_dimension(live_id)
+
+    def player(self, name: str) -> Whereabouts:
+        from world_io.saves.java.players import saved_place
+
+        place = saved_place(folders.main_world(self.path), name)
+        for dimension in self.dimensions:
+            in_right_folder = place.root in (None, self._folders.root_of(dimension))
+            if in_right_folder and place.live_id in (self.live_id(dimension), place.root and dimension):
+                return Whereabouts(dimension, place.position)
+        world = place.root
+        with suppress(WorldError):
+            world = world or self.live_dimension(place.live_id)[0].path
+        if world and world not in self.roots:
+            raise WorldError(f"{name} is in another world of this server. Give its folder, {world}")
+        raise WorldError(f"{name} is in {place.live_id}, of which {self.path} has no terrain. Save the game first")
+
+    def _regions(self, dimension: str) -> Path:
+        """Return a dimension's folder, which has to be in the Anvil format."""
+        if dimension in self._folders.foreign:
+            raise WorldError(f"cavelight reads only Anvil regions, and {self._folders.foreign[dimension]}")
+        return self.dimensions[dimension]
 
     @contextmanager
     def region(self, dimension: str, position: ChunkPosition) -> Iterator[Region | None]:
-        folder = self.dimensions[dimension]
+        folder = self._regions(dimension)
         if not region_path(folder, position).exists():
             yield None
             return
         with region_path(folder, position).open("rb", buffering=0) as file:
             yield Region(file, folder, position)
 
-    def parse(self, stored: Stored) -> JavaChunk:
-        return JavaChunk(compression.inflate(stored.method, stored.data), self.mod_names)
-
     def chunks(self, dimension: str, within: Box) -> Iterator[ChunkPosition]:
-        for x, z in regions_in(self.dimensions[dimension]):
+        for x, z in regions_in(self._regions(dimension)):
             if within.overlap(Box.of_chunks(32 * x, 32 * z, 32)):
                 with self.region(dimension, (x, z)) as region:
                     found = region.chunks() if region else []
                 yield from found
 
+    def _reader(self, dimension: str) -> DimensionReader:
+        from world_io.saves.java.reader import DimensionReader
+
+        deepens = dimension == OVERWORLD and self.data_version >= versions.DEEPER_WORLD
+        return DimensionReader(
+            self._regions(dimension), self._level.ids or IdTable(), self.data_version, deepens=deepens
+        )
+
     def read_chunks(
         self, dimension: str, positions: Iterable[ChunkPosition], unread: dict[ChunkPosition, Unread], light: bool
     ) -> Iterator[Chunk]:
-        for region_position, group in itertools.groupby(sorted(positions, key=region_of), key=region_of):
-            with self.region(dimension, region_position) as region:
-                for position in group:
-                    try:
-                        stored = region.read(position) if region else None
-                        if stored and (chunk := self.parse(stored)).finished:
-                            yield chunk.read(position, light)
-                    except DamagedData as error:
-                        path = region_path(self.dimensions[dimension], region_position)
-                        unread[position] = Unread(DAMAGED, f"{path}: chunk {position[0]}, {position[1]}: {error}")
+        return self._decoded(dimension, self._reader(dimension).chunks(positions, unread, light), unread)
+
+    def _decoded(self, dimension: str, ours: Iterator[Chunk], unread: dict[ChunkPosition, Unread]) -> Iterator[Chunk]:
+        """A subclass may decode the blocks in another way."""
+        return ours
+
+    def read_volume(self, dimension: str, box: Box, light: bool = False) -> Volume:
+        from world_io.saves.assemble import assemble
+
+        reader = self._reader(dimension)
+        unread: dict[ChunkPosition, Unread] = {}
+        chunks = list(self._decoded(dimension, reader.chunks(box.chunks(), unread, light), unread))
+        volume = assemble(chunks, box, reader.detail)
+        volume.unread |= unread
+        volume.hung += reader.hung_cells(volume.chunks)
+        reader.add_structures(volume, folders.old_structure_files(dimension, self._folders))
+        return volume
+
+    def digests(self, dimension: str, within: Box) -> dict[ChunkPosition, int]:
+        folder, salt = self._regions(dimension), self._salt(dimension)
+        digests = folder_digests(folder, within, salt)
+        for chunk, entities in folder_digests(folders.entities_folder(folder), within, salt ^ 1).items():
+            if chunk in digests:
+                digests[chunk] ^= entities
+        return digests
+
+    def _salt(self, dimension: str) -> int:
+        """Return a hash of what every chunk's reading depends on."""
+        ids = sorted(self._level.ids.entries) if self._level.ids else None
+        salt = xxh3_64_intdigest(ascii((type(self).__name__, self.data_version, ids)).encode())
+        for path in folders.old_structure_files(dimension, self._folders):
+            salt = xxh3_64_intdigest(path.read_bytes(), salt)
+        return salt
 
     def fingerprint(self, dimension: str) -> str:
         files = sorted(self.dimensions[dimension].glob("*.mc[ac]"))
         return repr([(file.name, stat.st_size, stat.st_mtime_ns) for file in files for stat in [file.stat()]])
 
 
-def _is_split_off(root: Path, inner: str) -> bool:
-    """Tell Paper's extra folder from a whole world that only has such a name."""
-    return (root / inner / "region").is_dir() and not any(root.glob("region/*.mca"))
-
-
-def _type_of(tag: nbt.Tag | None) -> str:
-    """Return the name of a dimension's type. One spelled out in place counts as the overworld's if it spawns alike."""
-    if tag is None or tag.kind == nbt.STRING:
-        return tag.text() if tag else ""
-    limit = tag.fields().get("monster_spawn_block_light_limit")
-    return OVERWORLD if limit and limit.integer() == 0 else ""
+def _version_in_words(data_version: int) -> str:
+    return f"data version {data_version}" if data_version else "a version before 1.9"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +35,8 @@ class AmuletSave(JavaSave):
         self._amulet = amulet_module("amulet")
         super().__init__(path)
 
-    def read_chunks(
-        self, dimension: str, positions: Iterable[ChunkPosition], unread: dict[ChunkPosition, Unread], light: bool
-    ) -> Iterator[Chunk]:
-        chunks = list(super().read_chunks(dimension, positions, unread, light))
+    def _decoded(self, dimension: str, ours: Iterator[Chunk], unread: dict[ChunkPosition, Unread]) -> Iterator[Chunk]:
+        chunks = list(ours)
         if not chunks:
             return
         with tempfile.TemporaryDirectory(prefix="cavelight-") as scratch:

@@ -1,0 +1,137 @@
+"""The JSON files that a world's datapacks define, as the game would choose among them."""
+
+from __future__ import annotations
+
+import json
+import math
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from world_io.blocks.state import is_id
+from world_io.saves.java.level import Level
+
+_MAX_BYTES = 2**20
+_BUILT_IN = frozenset((
+    "vanilla", "file/bukkit", "paper", "bundle", "trade_rebalance", "minecart_improvements", "redstone_experiments",
+    "winter_drop", "update_1_20", "update_1_21",
+))  # fmt: skip
+_PACK_FORMATS = {3578: 18, 3698: 26, 3837: 41, 3953: 48, 4080: 57, 4189: 61, 4325: 71, 4435: 80, 4438: 81, 4554: 88}
+"""The pack format of each release that changed it, by data version, from 1.20.2, which brought overlays."""
+_PATCHES = 2
+"""The data versions after a release that are its patches, with the same pack format."""
+_UNREADABLE = (OSError, ValueError, RuntimeError, EOFError, zipfile.BadZipFile, zlib.error)
+
+
+class Definition(NamedTuple):
+    content: Any
+    pack: str
+
+
+class Datapacks:
+    def __init__(self, folder: Path, level: Level) -> None:
+        self._folder, self._formats = folder, _possible_formats(level.data_version)
+        self.notes: list[str] = []
+        """What could not be read."""
+        # The game enables a pack that it has not seen before, above all the others.
+        known = {*level.enabled_packs, *level.disabled_packs}
+        self._names = level.enabled_packs + [name for name in self._present() if name not in known]
+        if mods := [name for name in self._names if name not in _BUILT_IN and not name.startswith("file/")]:
+            listed = ", ".join(mods[:3]) + (", ..." if len(mods) > 3 else "")
+            self._note(f"The data that mods bring ({listed}) lies outside the save, and was not read")
+
+    def _present(self) -> list[str]:
+        try:
+            packs = [
+                path for path in self._folder.iterdir() if path.suffix == ".zip" or (path / "pack.mcmeta").exists()
+            ]
+        except OSError:
+            return []
+        return sorted(f"file/{path.name}" for path in packs)
+
+    def _note(self, words: str) -> None:
+        if words not in self.notes:
+            self.notes.append(words)
+
+    def definitions(self, kind: str, name: str, *, in_vanilla: bool) -> list[Definition | None]:
+        """Return each definition that may be the one in force. None stands for what applies without any pack.
+
+        There are several only where we cannot tell whether the game's version uses an overlay.
+        """
+        found: list[Definition | None] = []
+        namespace, _, path = name.partition(":")
+        for pack in reversed(self._names) if is_id(name) and ".." not in name else ():
+            if pack == "vanilla" and in_vanilla:
+                break
+            if not pack.startswith("file/") or pack in _BUILT_IN:
+                continue
+            pack = pack.removeprefix("file/")
+            try:
+                for folder, certain in self._layers(pack):
+                    content = self._read(pack, f"{folder}data/{namespace}/{kind}/{path}.json")
+                    if content is not None:
+                        found.append(Definition(content, pack))
+                        if certain:
+                            return found
+            except _UNREADABLE as error:
+                self._note(f"The datapack {pack} could not be read ({getattr(error, 'strerror', None) or error})")
+        return [*found, None]
+
+    def _layers(self, pack: str) -> list[tuple[str, bool]]:
+        """Return a pack's folders from the top down, and whether the game surely uses each."""
+        layers = [("", True)]
+        low, high = self._formats
+        for entry in _overlays(self._read(pack, "pack.mcmeta")) if high else ():
+            first, last = _formats_of(entry)
+            directory = str(entry.get("directory"))
+            if first <= high and low <= last and "/" not in directory and directory != "..":
+                layers.append((f"{directory}/", first <= low and high <= last))
+        return layers[::-1]
+
+    def _read(self, pack: str, name: str) -> Any:
+        path = self._folder / pack
+        if not path.exists():
+            raise ValueError(f"it is enabled, but not in {self._folder}")
+        try:
+            if path.is_dir():
+                with (path / name).open("rb") as file:
+                    data = file.read(_MAX_BYTES)
+            else:
+                with zipfile.ZipFile(path) as archive, archive.open(name) as member:
+                    data = member.read(_MAX_BYTES)
+        except (FileNotFoundError, NotADirectoryError, KeyError):
+            return None
+        try:
+            return json.loads(data.decode("utf-8-sig", "replace"), strict=False)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+
+
+def _possible_formats(data_version: int) -> tuple[float, float]:
+    """Return the lowest and the highest pack format that a version of the game may have."""
+    release = max((version for version in _PACK_FORMATS if version <= data_version), default=None)
+    if release is None:
+        return 0, 0
+    if data_version <= release + _PATCHES:
+        return _PACK_FORMATS[release], _PACK_FORMATS[release]
+    later = [number for version, number in _PACK_FORMATS.items() if version > data_version]
+    return _PACK_FORMATS[release], min(later, default=math.inf)
+
+
+def _overlays(meta: Any) -> list[dict[str, Any]]:
+    match meta:
+        case {"overlays": {"entries": list(entries)}}:
+            return [entry for entry in entries if isinstance(entry, dict)]
+    return []
+
+
+def _formats_of(overlay: dict[str, Any]) -> tuple[int, int]:
+    match overlay:
+        case {"min_format": int(first) | [int(first), *_], "max_format": int(last) | [int(last), *_]}:
+            return first, last
+        case {"formats": [int(first), int(last)] | {"min_inclusive": int(first), "max_inclusive": int(last)}}:
+            return first, last
+        case {"formats": int(only)}:
+            return only, only
+    raise ValueError("pack.mcmeta: an overlay does not say which formats it is for")

@@ -1,0 +1,167 @@
+"""A chunk's sections as the save packs them, and the loop that unpacks them straight into a volume."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from world_io.blocks.state import AIRS
+from world_io.errors import DamagedData
+from world_io.kernels import kernel
+from world_io.saves.base import Section
+
+Y, FIRST, SIZE, BITS, DATA = range(5)
+"""The columns of a layout: a section's height, its part of the palette, and the width and offset of its indices."""
+COLUMNS = 5
+SPARE = 64
+"""Room for the unused indices in a last long."""
+OUTSIDE_PALETTE = "a section's data points outside its palette"
+_AIRS = frozenset(AIRS)
+
+
+class PackedSections(Mapping[int, Section]):
+    """Indices lie in `data` as big-endian longs, lowest bits first. A section with 0 bits is all its first state."""
+
+    def __init__(self, data: bytes, layout: NDArray[np.int64], palette: list[str], spanning: bool = False) -> None:
+        self.data, self.layout, self.spanning = data, layout, spanning
+        self.palette = palette
+        """Those of all the sections, end to end."""
+        self.heights: list[int] = layout[:, Y].tolist()
+
+    @classmethod
+    def of(cls, sections: Mapping[int, Section]) -> PackedSections:
+        if isinstance(sections, PackedSections):
+            return sections
+        data, palette, layout = bytearray(), list[str](), []
+        for y, section in sections.items():
+            layout.append((y, len(palette), len(section.palette), 0 if section.indices is None else 16, len(data)))
+            palette += section.palette
+            if section.indices is not None:
+                data += np.ascontiguousarray(section.indices, "<u2").view("<u8").byteswap().tobytes()
+        return cls(bytes(data), np.array(layout, np.int64).reshape(-1, COLUMNS), palette)
+
+    def __len__(self) -> int:
+        return len(self.heights)
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self.heights)
+
+    def __getitem__(self, y: int) -> Section:
+        if y not in self.heights:
+            raise KeyError(y)
+        row = self.layout[self.heights.index(y)]
+        palette = self.palette[row[FIRST] : row[FIRST] + row[SIZE]]
+        if not row[BITS]:
+            return Section(palette, None)
+        cube = np.zeros((18, 18, 18), np.uint16)
+        numbers = (np.arange(len(self.palette)) - row[FIRST]).astype(np.uint16)
+        self.paint(cube, (0, 0), y, numbers, np.zeros(1, np.uint16))
+        return Section(palette, cube[1:-1, 1:-1, 1:-1].reshape(-1))
+
+    @cached_property
+    def top(self) -> int | None:
+        """The highest section that holds anything but air."""
+        for y, first, size, _, _ in sorted(self.layout.tolist(), reverse=True):
+            if not _AIRS.issuperset(self.palette[first : first + size]):
+                return int(y)
+        return None
+
+    def paint(
+        self,
+        states: NDArray[np.uint16],
+        place: tuple[int, int],
+        bottom: int,
+        numbers: NDArray[np.uint16],
+        fill: NDArray[np.uint16],
+    ) -> None:
+        """Write a column of a volume's padded `states`, whose lowest section is `bottom`.
+
+        `place` is its x and z in chunks, and `numbers` has the volume's number for each entry of the palette.
+        `fill` has, for each section of the volume, the number to write if this chunk lacks it.
+        """
+        _, depth, width = states.shape
+        corner = (depth + 16 * place[1] + 1) * width + 16 * place[0] + 1
+        target = states.reshape(-1)
+        cells = np.empty(4096 + SPARE, np.uint16)
+        if not _paint(
+            target, corner, width, depth * width, bottom, fill, self.data, self.layout, numbers, self.spanning, cells
+        ):
+            raise DamagedData(OUTSIDE_PALETTE)
+
+
+@kernel
+def _paint(
+    target: NDArray[np.uint16],
+    corner: int,
+    row_step: int,
+    layer_step: int,
+    bottom: int,
+    fill: NDArray[np.uint16],
+    data: bytes,
+    layout: NDArray[np.int64],
+    numbers: NDArray[np.uint16],
+    spanning: bool,
+    cells: NDArray[np.uint16],
+) -> bool:
+    """Return whether every index lay inside its palette. Unsigned indices spare numba its test for negative ones."""
+    for level in range(len(fill)):
+        number = fill[level]
+        bits = first = size = position = np.int64(0)
+        for row in range(len(layout)):
+            if layout[row, Y] == bottom + level:
+                first, size = layout[row, FIRST], layout[row, SIZE]
+                bits, position = layout[row, BITS], layout[row, DATA]
+                number = numbers[first]
+        if bits:
+            unpack_into(cells, data, position, bits, spanning)
+            largest = cells[0]
+            for cell in range(4096):
+                largest = max(largest, cells[cell])
+            if largest >= size:
+                return False
+        for row in range(256):
+            start = np.uint64(corner + (16 * level + (row >> 4)) * layer_step + (row & 15) * row_step)
+            if bits:
+                for i in range(16):
+                    index = cells[np.uint64(16 * row + i)]
+                    target[start + np.uint64(i)] = numbers[np.uint64(first + index)]
+            else:
+                for i in range(16):
+                    target[start + np.uint64(i)] = number
+    return True
+
+
+@kernel
+def unpack_into(cells: NDArray[np.uint16], data: bytes, position: int, bits: int, spanning: bool) -> None:
+    """Fill all but the last `SPARE` cells with indices. The data has to be long enough."""
+    mask = (1 << bits) - 1
+    whole = 64 // bits
+    cell = 0
+    # The low bits of an index that began in the long before.
+    carried, carried_bits = 0, 0
+    while cell < len(cells) - SPARE:
+        word = 0
+        for i in range(8):
+            word = word << 8 | data[np.uint64(position + i)]
+        position += 8
+        if bits == 4:
+            # Most sections are like this, and a loop of fixed length is unrolled.
+            for i in range(16):
+                cells[np.uint64(cell + i)] = word >> 4 * i & 15
+            cell += 16
+            continue
+        used = 0
+        if spanning:
+            if carried_bits:
+                used = bits - carried_bits
+                cells[cell] = (carried | word << carried_bits) & mask
+                cell += 1
+            whole = (64 - used) // bits
+            carried_bits = 64 - used - whole * bits
+            carried = word >> (64 - max(carried_bits, 1)) & (1 << carried_bits) - 1
+        for i in range(whole):
+            cells[np.uint64(cell + i)] = word >> (used + i * bits) & mask
+        cell += whole
