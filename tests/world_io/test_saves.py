@@ -1,5 +1,4 @@
 import gzip
-import shutil
 import struct
 import zlib
 
@@ -205,7 +204,7 @@ def test_amulet_reads_the_same_blocks_and_sees_our_torches(tmp_path, cli, name, 
     assert torches(amulet) - torches(read(shared(f"worlds/{name}"), box)) == placed
 
 
-def test_without_amulet_the_error_gives_the_install_command(tmp_path, monkeypatch, world):
+def test_without_amulet_the_error_gives_the_install_command(monkeypatch, world):
     from importlib import metadata
 
     from world_io.saves.amulet_extra import amulet_module
@@ -213,10 +212,8 @@ def test_without_amulet_the_error_gives_the_install_command(tmp_path, monkeypatc
     def absent(package):
         raise metadata.PackageNotFoundError(package)
 
-    shutil.copytree(world / "region", tmp_path / "bedrock/db")
-    (tmp_path / "bedrock/level.dat").touch()
     for version, cause in (absent, r'pip install "\.\[amulet\]"'), (lambda _: "1.9.33", "paid licence"):
         amulet_module.cache_clear()
         monkeypatch.setattr(metadata, "version", version)
         with pytest.raises(WorldError, match=cause):
-            open_save(tmp_path / "bedrock")
+            open_save(world, "amulet")

@@ -92,6 +92,8 @@ class Save(ABC):
     spawn_dimension = OVERWORLD
     identity: str | None = None
     """Text that copies of this world share and other worlds do not, if the save tells. It gives no seed away."""
+    simulation_distance: int | None = None
+    """On Bedrock, the chunks around a player that are ticked."""
     keeps_structures = False
     cannot_write: str | None = None
     """Why nothing may be written to this save, with the way out."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from world_io.rules import END, NETHER, OVERWORLD
+from world_io.saves.java.properties import read_properties
 
 _OLD_FOLDERS = {"DIM-1": NETHER, "DIM1": END}
 _SPLIT_OFF = {"_nether": "DIM-1", "_the_end": "DIM1"}
@@ -114,9 +115,6 @@ def main_world(world: Path) -> Path:
     server = server_folder(world)
     if server is None or (world / "dimensions/minecraft/overworld").is_dir():
         return world
-    # Not at the top: that module opens saves, and so imports this one.
-    from world_io.saves.locate import read_properties
-
     name = read_properties(server / "server.properties").get("level-name") or "world"
     main = world.parent / name
     return main if (main / "level.dat").is_file() and main.resolve() != world.resolve() else world
