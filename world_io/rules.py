@@ -9,6 +9,7 @@ from world_io.blocks.lamps import LAMPS, Lamp
 from world_io.blocks.traits import ModBlock
 from world_io.errors import WorldError
 from world_io.geometry import Box
+from world_io.lighting.afk import AfkSpot
 
 OVERWORLD, NETHER, END = "minecraft:overworld", "minecraft:the_nether", "minecraft:the_end"
 SCOPES = ("caves", "surface", "all")
@@ -35,6 +36,10 @@ class Rules:
     skip_inhabited: float | None = None
     """Minutes."""
     mod_blocks: tuple[ModBlock, ...] = ()
+    by_hand: bool = False
+    """Take only the sites that a standing player reaches."""
+    afk: AfkSpot | None = None
+    """Take only the floors that spawn mobs for a player who stands here."""
 
     def __post_init__(self) -> None:
         if self.block not in LAMPS:

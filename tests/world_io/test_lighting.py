@@ -1,3 +1,4 @@
+import dataclasses
 import runpy
 
 import numpy as np
@@ -63,7 +64,7 @@ def test_the_flood_matches_its_slow_twin(seed):
     "rules", [Rules(), Rules(V1_12, min_light=8), Rules(edition="bedrock", block="lantern")], ids=repr
 )
 def test_each_column_of_the_matrix_is_a_flood_from_its_site(rules):
-    terrain = Terrain(jumble(7), rules)
+    terrain = Terrain(jumble(7), dataclasses.replace(rules, on_builds=True))
     cells = floors(terrain, Area())
     matrix = coverage(Sites(terrain, Area()), cells)
     dense = np.zeros((len(cells), len(matrix.sites)), bool)

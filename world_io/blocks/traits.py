@@ -39,6 +39,8 @@ class Flag(IntFlag):
     FALLS = auto()
     SPAWNER = auto()
     UNKNOWN = auto()
+    NO_ROOF = auto()
+    """Unknown, but by its name no terrain."""
 
 
 class Traits(NamedTuple):

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from world_io.blocks.traits import OPAQUE, Flag
 from world_io.geometry import Box, Position
+from world_io.lighting.landmarks import Landmarks, Mask
 from world_io.lighting.light import Terrain
-from world_io.volume import Levels
+from world_io.volume import Cells, Levels
 
 _TICKS_A_MINUTE = 1200
 
@@ -22,10 +22,12 @@ def spawner_space(spawner: Position) -> Box:
     return Box(x - 4, y - 1, z - 4, x + 4, y + 1, z + 4)
 
 
-def fenced(terrain: Terrain) -> NDArray[np.bool_] | None:
+def fenced(terrain: Terrain) -> Mask | None:
     """Flag the cells to keep dark, if there are any."""
     rules, volume = terrain.rules, terrain.volume
-    boxes = [box for box in rules.keep_dark if box.overlap(volume.box)]
+    corners = np.array(rules.keep_dark, np.int64).reshape(-1, 6)
+    touching = (corners[:, :3] <= volume.box[3:]).all(axis=1) & (corners[:, 3:] >= volume.box[:3]).all(axis=1)
+    boxes = [Box(*box) for box in corners[touching].tolist()]
     if rules.keep_spawners:
         boxes += map(spawner_space, spawners(terrain))
     if rules.skip_inhabited is not None:
@@ -39,23 +41,30 @@ def fenced(terrain: Terrain) -> NDArray[np.bool_] | None:
     return inside.reshape(-1)
 
 
-def too_near_fence(terrain: Terrain, inside: NDArray[np.bool_]) -> Levels:
-    """Return an array that is above 0 wherever a light would shine into a fence.
+def too_near(terrain: Terrain, cells: Cells) -> Levels:
+    """Return an array that is above 0 wherever a light would shine on one of some cells.
 
-    Light takes the same path both ways, so this floods outwards from the fence's open rim.
+    Light takes the same path both ways, so this floods outwards from them.
     """
     lets_light_in = terrain.has(Flag.UNKNOWN) | (terrain.opacity < OPAQUE)
-    rim = np.zeros_like(inside)
-    for step in terrain.steps:
-        rim |= inside & ~np.roll(inside, step)
-    cells = np.flatnonzero(rim)
-    near = terrain.flood(cells[lets_light_in[terrain.states[cells]]], terrain.rules.lamp.level, generous=True)
-    near[inside] = 1
+    return terrain.flood(cells[lets_light_in[terrain.states[cells]]], terrain.rules.lamp.level, generous=True)
+
+
+def too_near_fence(terrain: Terrain, inside: Mask) -> Levels:
+    """Return an array that is above 0 inside the fences, and wherever a light would shine into one."""
+    rim = []
+    for step in terrain.steps[1::2]:
+        # The volume's outer layer is never inside, so no pair that wraps round a row matters.
+        edges = np.flatnonzero(inside[step:] != inside[:-step])
+        rim.append(np.where(inside[edges], edges, edges + step))
+    near = too_near(terrain, np.concatenate(rim))
+    near |= inside
     return near
 
 
-def too_near_ice(terrain: Terrain) -> Levels:
+def too_near_ice(landmarks: Landmarks) -> Levels:
     """Return an array that is above 0 wherever a light would melt ice or snow."""
+    terrain = landmarks.terrain
     level = terrain.rules.lamp.level
-    cells = terrain.find(terrain.melts_above < level)
+    cells = landmarks.find(terrain.melts_above < level)
     return terrain.flood(cells, level - terrain.melts_above[terrain.states[cells]], generous=True)

@@ -11,20 +11,49 @@ from world_io.blocks.traits import OPAQUE, Flag
 from world_io.geometry import EVERYWHERE, Area, Box, Position
 from world_io.kernels import kernel
 from world_io.lighting.light import States, Table, Terrain
+from world_io.lighting.structures import in_any, without_monsters
 from world_io.volume import Cells, Positions, Volume
 
-_BEARS, _FEET, _HEAD = Flag.BEARS.value, Flag.FITS_FEET.value, Flag.FITS_HEAD.value
-# A mod's rock is unknown to us, and the floor under it must not be passed over.
-_ROOF = (Flag.NATURAL | Flag.UNKNOWN).value
+_BEARS, _FEET = Flag.BEARS.value, Flag.FITS_FEET.value
+_FLOORS_A_COLUMN = 4
+"""Room is made for this many at first."""
 
 
 def floors(terrain: Terrain, area: Area, clip: Box = EVERYWHERE) -> Cells:
     """Return the floors in the rules' scope, lit or not, those that lie close together next to each other."""
-    volume, scope = terrain.volume, terrain.rules.scope
-    heights = area.heights(volume.padded, clip) - np.int32(volume.origin[1])
-    cells = _floors(volume.states, terrain.flags, heights, scope != "surface", scope != "caves")
-    cells = cells[np.argsort(_z_order(volume.positions(cells) - volume.origin))]
-    return cells if volume.safe_biomes is None else cells[~_in_safe_biome(volume, volume.safe_biomes, cells)]
+    volume, rules = terrain.volume, terrain.rules
+    cells = _footholds(terrain, area.heights(volume.padded, clip) - np.int32(volume.origin[1]))
+    has_room = terrain.has(Flag.FITS_HEAD)[terrain.states[cells + terrain.steps[3]]]
+    if volume.sulfur_biomes is not None:
+        # Cave spiders spawn there, and need no second block of height.
+        has_room |= _biomes_around(volume, volume.sulfur_biomes, cells).any(axis=0)
+    cells = cells[has_room]
+    if volume.safe_biomes is not None:
+        cells = cells[~_biomes_around(volume, volume.safe_biomes, cells).all(axis=0)]
+    places = volume.positions(cells)
+    spawns = ~in_any(without_monsters(volume), places)
+    if rules.afk:
+        spawns &= rules.afk.spawns_at(places)
+    return cells[spawns][np.argsort(_z_order(places[spawns] - volume.origin))]
+
+
+def _footholds(terrain: Terrain, heights: NDArray[np.int32]) -> Cells:
+    """Return the cells in scope that have room for a mob's feet, and a block under them that bears it."""
+    states, scope = terrain.volume.states, terrain.rules.scope
+    # A mod's rock is unknown to us, and the floor under it must not be passed over.
+    is_roof = terrain.has(Flag.NATURAL | Flag.UNKNOWN) & ~terrain.has(Flag.FITS_FEET | Flag.NO_ROOF)
+    in_area = heights[0] <= heights[1]
+    columns = np.flatnonzero(in_area.any(axis=0))
+    if not len(columns):
+        return np.empty(0, np.int64)
+    rows = np.flatnonzero(in_area.any(axis=1))
+    wanted = np.array([scope != "caves", scope != "surface"])
+    count = _FLOORS_A_COLUMN * len(rows) * len(columns)
+    while True:
+        found, roofed = np.empty(count, np.int64), np.zeros(states.shape[1:], np.uint8)
+        count = _scan(states, terrain.flags, is_roof, heights, rows, columns[0], columns[-1], wanted, roofed, found)
+        if count <= len(found):
+            return found[:count]
 
 
 def _z_order(places: Positions) -> Cells:
@@ -33,11 +62,11 @@ def _z_order(places: Positions) -> Cells:
     return np.take(spread, places) @ (1, 4, 2)
 
 
-def _in_safe_biome(volume: Volume, safe: NDArray[np.bool_], cells: Cells) -> NDArray[np.bool_]:
-    """The game jitters a block's biome among eight cells, so all eight have to be safe."""
-    padded = np.pad(np.pad(safe, ((1, 1), (0, 0), (0, 0)), mode="edge"), ((0, 0), (1, 1), (1, 1)))
+def _biomes_around(volume: Volume, biomes: NDArray[np.bool_], cells: Cells) -> NDArray[np.bool_]:
+    """The game jitters a block's biome among eight cells of 4 x 4 x 4. Return their flags, a row for each."""
+    padded = np.pad(np.pad(biomes, ((1, 1), (0, 0), (0, 0)), mode="edge"), ((0, 0), (1, 1), (1, 1)))
     x, y, z = ((volume.positions(cells) - volume.box[:3] + 2) >> 2).T
-    return np.all([padded[y + dy, z + dz, x + dx] for dx, dy, dz in itertools.product((0, 1), repeat=3)], axis=0)
+    return np.array([padded[y + dy, z + dz, x + dx] for dx, dy, dz in itertools.product((0, 1), repeat=3)])
 
 
 def connected(terrain: Terrain, start: Position, radius: int) -> NDArray[np.bool_]:
@@ -50,29 +79,46 @@ def connected(terrain: Terrain, start: Position, radius: int) -> NDArray[np.bool
 
 
 @kernel
-def _floors(states: States, flags: Table, heights: NDArray[np.int32], caves: bool, surface: bool) -> Cells:
+def _scan(
+    states: States,
+    flags: Table,
+    is_roof: NDArray[np.bool_],
+    heights: NDArray[np.int32],
+    rows: Cells,
+    first_x: int,
+    last_x: int,
+    wanted: NDArray[np.bool_],
+    roofed: NDArray[np.uint8],
+    found: Cells,
+) -> int:
+    """Put footholds into `found` as far as they fit, and count them. `wanted` is for the surface, then for caves.
+
+    Going down a column, a roof or a floor can only come where the block changes. In sky and rock it seldom does.
+    """
     height, depth, width = states.shape
-    found = [np.int64(0) for _ in range(0)]
-    roofed = np.zeros(width, np.bool_)
-    for z in range(1, depth - 1):
-        inside = np.flatnonzero(heights[0, z] <= heights[1, z])
-        if not len(inside):
-            continue
-        roofed[:] = False
-        for y in range(height - 2, 0, -1):
-            row = states[y, z]
-            for x in range(max(inside[0], 1), inside[-1] + 1):
-                here = flags[row[x]]
-                if not here & _FEET:
-                    roofed[x] |= here & _ROOF != 0
+    count = 0
+    for y in range(height - 1, 0, -1):
+        for z in rows:
+            upper, lower = states[y, z, first_x:], states[y - 1, z, first_x:]
+            changes = 0
+            for i in range(last_x - first_x + 1):
+                changes |= upper[i] ^ lower[i]
+            for i in range(last_x - first_x + 1 if changes else 0):
+                if upper[i] == lower[i]:
+                    continue
+                x = first_x + i
+                if is_roof[upper[i]]:
+                    roofed[z, x] = 1
                 elif (
-                    flags[states[y - 1, z, x]] & _BEARS
-                    and flags[states[y + 1, z, x]] & _HEAD
+                    flags[upper[i]] & _FEET
+                    and flags[lower[i]] & _BEARS
+                    and wanted[roofed[z, x]]
                     and heights[0, z, x] <= y <= heights[1, z, x]
-                    and (caves if roofed[x] else surface)
                 ):
-                    found.append(np.int64((y * depth + z) * width + x))
-    return np.array(found, np.int64)
+                    if count < len(found):
+                        found[count] = (y * depth + z) * width + x
+                    count += 1
+    return count
 
 
 @kernel

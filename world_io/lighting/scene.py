@@ -1,0 +1,125 @@
+"""All that is known about one terrain: what has to be lit, where lights may go, and what is left alone."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from world_io.blocks.state import name_of
+from world_io.blocks.traits import Flag
+from world_io.geometry import EVERYWHERE, Area, Box, Position
+from world_io.lighting.build_list import Build, build_parts
+from world_io.lighting.farms import SPAWNER_RANGE
+from world_io.lighting.floors import floors
+from world_io.lighting.landmarks import Mask, cells_around, has_nearby, offsets_in
+from world_io.lighting.light import Terrain
+from world_io.lighting.sites import Sites
+from world_io.lighting.structures import NO_RECORDS
+from world_io.rules import NETHER
+from world_io.volume import Cells, Levels
+
+_RANGE = offsets_in(SPAWNER_RANGE)
+_STOPS_BLAZES_AND_SILVERFISH = 12
+_SILVERFISH_FROM_PORTAL = 6
+
+
+class Scene:
+    """A terrain and the area to work on. Sites are sought within `clip`."""
+
+    def __init__(self, terrain: Terrain, area: Area, clip: Box = EVERYWHERE) -> None:
+        self.terrain, self.area = terrain, area
+        self.sites = Sites(terrain, area, clip)
+        self._spawners = self.sites.landmarks.find(terrain.has(Flag.SPAWNER))
+
+    def floors(self, clip: Box = EVERYWHERE) -> Cells:
+        """Return the floors to count, lit or not."""
+        return floors(self.terrain, self.area, clip)
+
+    def targets(self, floors: Cells, clip: Box = EVERYWHERE) -> Cells:
+        """Return the cells to light: those of `floors` that are not left alone, then the free cells of spawners."""
+        cells = np.concatenate([floors, np.setdiff1d(self._spawner_cells(clip), floors)])
+        return cells[self.sites.left_alone(cells) == 0]
+
+    def _spawner_cells(self, clip: Box) -> Cells:
+        """A spawner needs no floor, and tries until it finds a dark cell."""
+        rules, fenced = self.terrain.rules, self.sites.fenced
+        spawners = self._spawners if fenced is None else self._spawners[~fenced[self._spawners]]
+        if rules.scope == "surface" or not len(spawners):
+            return spawners[:0]
+        cells = np.unique(cells_around(self.terrain.volume, spawners, _RANGE))
+        cells = cells[self._is_free(cells) & self._in_area(cells, clip)]
+        return cells[rules.afk.spawns_at(self.terrain.volume.positions(cells))] if rules.afk else cells
+
+    def _is_free(self, cells: Cells) -> Mask:
+        terrain = self.terrain
+        return (terrain.has(Flag.FITS_FEET) | ~terrain.has(Flag.SOLID | Flag.FLUID))[terrain.states[cells]]
+
+    def _in_area(self, cells: Cells, clip: Box) -> Mask:
+        volume = self.terrain.volume
+        lowest, highest = self.area.heights(volume.padded, clip).reshape(2, -1)
+        level, column = np.divmod(cells, self.terrain.steps[3])
+        y = level + volume.origin[1]
+        return (lowest[column] <= y) & (y <= highest[column])
+
+    def _ranges(self, core: Box) -> Iterator[tuple[int, Position, Cells]]:
+        """Yield the cell, the position and the free cells of each spawner in the area."""
+        volume = self.terrain.volume
+        spawners = self._spawners[self._in_area(self._spawners, core)] if len(self._spawners) else self._spawners
+        ranges = cells_around(volume, spawners, _RANGE).reshape(len(spawners), len(_RANGE))
+        for cell, (x, y, z), cells in zip(spawners.tolist(), volume.positions(spawners).tolist(), ranges, strict=True):
+            yield cell, (x, y, z), cells[self._is_free(cells)]
+
+    def spawners_working(self, *lights: Levels, core: Box = EVERYWHERE) -> list[Position]:
+        """Return the spawners that can still spawn under the brightest of some lights, each given for every cell."""
+        working = []
+        for cell, position, free in self._ranges(core):
+            if (np.max([light[free] for light in lights], axis=0) < self._light_that_stops(cell)).any():
+                working.append(position)
+        return working
+
+    def spawners_lit(self, ours: Levels, core: Box = EVERYWHERE) -> list[Position]:
+        """Return the spawners that our light slows or stops."""
+        enough = self.terrain.rules.min_light
+        return [position for _, position, free in self._ranges(core) if (ours[free] >= enough).any()]
+
+    def _light_that_stops(self, spawner: int) -> int:
+        """What a spawner holds is told by its place: blazes in the Nether, and silverfish by an end portal."""
+        terrain, frames = self.terrain, self.sites.landmarks.called(("end_portal_frame",))
+        by_portal = has_nearby(terrain, np.array([spawner]), frames, _SILVERFISH_FROM_PORTAL)[0]
+        if by_portal or terrain.rules.dimension == NETHER:
+            return max(terrain.rules.min_light, _STOPS_BLAZES_AND_SILVERFISH)
+        return terrain.rules.min_light
+
+    def builds(self, floors: Cells, dark: Mask, core: Box = EVERYWHERE) -> list[Build]:
+        """Return the parts of builds in `core`, for `merge_builds`. `dark` flags those of `floors` that stay dark."""
+        builds, within = self.sites.builds, core.overlap(self.area.bounds)
+        if not builds or not within or not len(builds.blocks) + len(builds.farms.cells):
+            return []
+        return build_parts(self.sites.landmarks, builds, floors, dark, within)
+
+    def notes(self) -> list[str]:
+        """Return what the user should know about how this terrain was judged."""
+        builds = self.sites.builds
+        by_blocks_alone = builds and len(builds.blocks) and not self.terrain.volume.keeps_structures
+        return [NO_RECORDS] if by_blocks_alone else []
+
+    def unknown_blocks(self, floors: Cells) -> Counter[str]:
+        """Return how much each unknown block matters: how many of `floors` it bears, fills, walls in or roofs."""
+        terrain = self.terrain
+        unknown = np.flatnonzero(terrain.has(Flag.UNKNOWN)).tolist()
+        weights: Counter[str] = Counter()
+        if not unknown:
+            return weights
+        touches = np.zeros(len(terrain.flags), np.int64)
+        for step in (0, *terrain.steps):
+            touches += np.bincount(terrain.states[floors + step], minlength=len(touches))
+        is_clear = terrain.has(Flag.FITS_HEAD)
+        above = floors + terrain.steps[3]
+        while len(above := above[is_clear[terrain.states[above]]] + terrain.steps[3]):
+            blocks = terrain.states[above]
+            touches += np.bincount(blocks[~is_clear[blocks]], minlength=len(touches))
+        for state in unknown:
+            weights[name_of(terrain.volume.palette[state])] += int(touches[state])
+        return weights
