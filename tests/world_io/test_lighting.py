@@ -252,7 +252,7 @@ def test_a_floor_that_cannot_be_lit_has_a_reason():
         return volume
 
     assert why(rock(ROOM)) == {Reason.LIGHTABLE}
-    assert why(lined("minecraft:oak_planks")) == {Reason.ONLY_BUILDS}
+    assert why(lined("minecraft:oak_log")) == {Reason.ONLY_BUILDS}
     assert why(lined("mod:ore")) == {Reason.NO_SITE}
     assert why(lined("mod:ore"), mod_blocks=(ModBlock("mod:*", "stone"),)) == {Reason.LIGHTABLE}
     assert why(rock(ROOM), keep_dark=(Box(2, 0, 2, 2, 0, 2),)) == {Reason.FENCED}
