@@ -25,6 +25,8 @@ from world_io.saves.java.splicing import spliced
 from world_io.volume import Levels, Volume
 
 _SHINE = 15
+_COMPRESSION_LEVEL = 2
+"""Twice as fast as the game's 6, for about 6% more sectors until the game saves the chunk again."""
 
 ByRegion = dict[ChunkPosition, Encoded]
 
@@ -134,12 +136,7 @@ class _Editor:
         return self.results[region_of(chunk)]
 
     def source(self, chunk: ChunkPosition) -> Stored:
-        if record := getattr(self._volume.chunks[chunk], "record", None):
-            return record
-        with self._save.region(self._edit.rules.dimension, region_of(chunk)) as region:
-            stored = region.read(chunk) if region else None
-            assert stored
-            return stored
+        return self._volume.chunks[chunk].record
 
     def depend_on(self, chunk: ChunkPosition) -> None:
         sources = self.result(chunk).sources
@@ -184,7 +181,7 @@ def _by_chunk(lights: Iterable[Light]) -> dict[ChunkPosition, list[Light]]:
 
 
 def _stored(data: bytes, old: Stored, chunk: ChunkPosition, data_version: int) -> Stored:
-    new = Stored(old.method, compression.deflate(old.method, data), old.external)
+    new = Stored(old.method, compression.deflate(old.method, data, _COMPRESSION_LEVEL), old.external)
     # A server that has stored this chunk oversized and in place can read it so again.
     if new.fits or new.external or not old.fits:
         return new

@@ -14,7 +14,7 @@ from world_io.blocks import state as states
 from world_io.blocks.lamps import LAMPS, LEGACY_TORCH_DATA, LEGACY_TORCH_ID
 from world_io.saves import nbt
 from world_io.saves.java import packing
-from world_io.saves.java.sections import _palette_of as palette_of
+from world_io.saves.java.sections import palette_of
 from world_io.saves.nbt import Fields, Payload, Splice, Tag
 from world_io.volume import Levels
 
@@ -23,7 +23,8 @@ CellChanges = Mapping[int, str]
 
 _RELIGHT_KEEPS_STORED_LIGHT = 3105
 """The data version of 1.19."""
-_HEIGHT = nbt.Wanted(("Y",), "block_states")
+_NESTED_BLOCKS = 2834
+"""The first snapshot of 1.18 that has `block_states`."""
 _NUMERIC_IDS = dict.fromkeys(states.AIRS, (0, 0)) | {
     state: (LEGACY_TORCH_ID, LEGACY_TORCH_DATA[side]) for side, state in LAMPS["torch"].states.items()
 }
@@ -35,14 +36,15 @@ def spliced(data: bytes, blocks: Mapping[int, CellChanges], light: Mapping[int, 
     `game_version` is the data version of the game that runs the world.
     """
     chunk = _Layout(data)
-    if missing := (blocks.keys() | light.keys()) - chunk.sections.keys():
-        chunk = _Layout(chunk.with_sections(sorted(missing)))
+    sections = {y: chunk.section(y) for y in blocks.keys() | light.keys()}
+    if missing := [y for y, found in sections.items() if found is None]:
+        return spliced(chunk.with_sections(missing), blocks, light, game_version)
     # A chunk that is newer than level.dat shows that a newer game has run the world.
     marks = _marks_to_delete(max(game_version, chunk.data_version))
     splices = [_deletion(chunk.fields[name]) for name in marks if name in chunk.fields]
-    for y in blocks.keys() | light.keys():
-        section = chunk.sections[y]
-        fields = section.fields()
+    for y, found in sections.items():
+        assert found
+        section, fields = found
         if y in blocks:
             splices += chunk.change_blocks(section, fields, blocks[y])
         if y in light:
@@ -74,17 +76,23 @@ class _Layout:
             self._holder = self.fields["Level"]
             self.fields = self._holder.fields()
         self._list_name = "sections" if "sections" in self.fields else "Sections"
-        self._nested = self._list_name == "sections"
-        self.sections: dict[int, Tag] = {}
-        if listing := self.fields.get(self._list_name):
-            for picked, section in zip(listing.pick(_HEIGHT), listing.items(), strict=True):
-                self.sections[picked["Y"].integer()] = section
-                self._nested |= "block_states" in picked
+        self._sections = self.fields[self._list_name].items() if self._list_name in self.fields else []
+        self._first_height = _height_of(self._sections[0]) if self._sections else 0
+
+    def section(self, y: int) -> tuple[Tag, Fields] | None:
+        """Return a section and its fields. The game lists sections in order, so the first guess is usually right."""
+        guess = max(0, y - self._first_height)
+        for section in self._sections[guess : guess + 1] + self._sections:
+            fields = section.fields()
+            if fields["Y"].integer() == y:
+                return section, fields
+        return None
 
     def change_blocks(self, section: Tag, fields: Fields, changes: CellChanges) -> list[Splice]:
         if self.data_version < versions.PALETTES:
             return _change_ids(section, fields, changes)
-        if not self._nested:
+        is_nested = self._list_name == "sections" or self.data_version >= _NESTED_BLOCKS
+        if "block_states" not in fields and ("Palette" in fields or not is_nested):
             palette, data = _repacked(fields.get("Palette"), fields.get("BlockStates"), changes, self.data_version)
             return [nbt.put(section, fields, "Palette", palette), nbt.put(section, fields, "BlockStates", data)]
         inner = fields.within("block_states")
@@ -97,7 +105,7 @@ class _Layout:
 
     def with_sections(self, heights: list[int]) -> bytes:
         """Return the chunk with empty sections added."""
-        sections = {y: (tag.kind, tag.raw) for y, tag in self.sections.items()}
+        sections = {_height_of(tag): (tag.kind, tag.raw) for tag in self._sections}
         sections |= {y: nbt.compound(self._empty_section(y)) for y in heights}
         listing = nbt.listing([sections[y] for y in sorted(sections)])
         return nbt.splice(self.data, [nbt.put(self._holder, self.fields, self._list_name, listing)])
@@ -115,7 +123,7 @@ class _Layout:
             fields["Palette"] = palette_tag([states.AIR], self.data_version)
             fields["BlockStates"] = nbt.array(nbt.LONG_ARRAY, np.zeros(256))
         fields["BlockLight"] = _nibbles(nothing)
-        if not self.sections or any("SkyLight" in tag.fields() for tag in self.sections.values()):
+        if not self._sections or any("SkyLight" in tag.fields() for tag in self._sections):
             fields["SkyLight"] = _nibbles(self._sky_light(y))
         return fields
 
@@ -127,6 +135,10 @@ class _Layout:
         elif "LIGHT_BLOCKING" in (maps := self.fields.within("Heightmaps")):
             heights = packing.unpack(maps["LIGHT_BLOCKING"].array(nbt.LONG_ARRAY), 512, 256, 9, True)
         return 15 * (np.arange(16 * y, 16 * y + 16)[:, None] >= np.resize(heights, 256))
+
+
+def _height_of(section: Tag) -> int:
+    return section.fields()["Y"].integer()
 
 
 def _change_ids(section: Tag, fields: Fields, changes: CellChanges) -> list[Splice]:

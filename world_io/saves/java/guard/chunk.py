@@ -11,18 +11,8 @@ from numpy.typing import NDArray
 
 from world_io.geometry import Position
 from world_io.saves.edits import Harm
-from world_io.saves.java.guard.tags import (
-    BYTE_ARRAY,
-    COMPOUND,
-    LONG_ARRAY,
-    STRING,
-    Value,
-    document,
-    fields_of,
-    items_of,
-    number_of,
-    text_of,
-)
+from world_io.saves.java.guard.arrays import any_nibble_above, byte_array, looked_up
+from world_io.saves.java.guard.tags import COMPOUND, STRING, Value, document, fields_of, items_of, number_of, text_of
 
 _AIRS = ("minecraft:air", "minecraft:cave_air")
 _NUMERIC_BLOCKS = {
@@ -35,6 +25,9 @@ _NUMERIC_BLOCKS = {
     "minecraft:torch": (50, 5),
 }
 _V1_19, _UNSPANNED = 3105, 2529
+_BLOCK_HOLDERS = {b"Blocks", b"Palette", b"block_states"}
+_DARKNESS = bytes(4 + 2048)
+_WRAPPER = b"\x08\x00\x00"
 _AIR_NAME: Value = STRING, b"\x00\x0dminecraft:air"
 _AIR_COMPOUND: Value = COMPOUND, b"\x08\x00\x04Name\x00\x0dminecraft:air\x00"
 """A section without a palette is air, which gets one of these two entries when a light is put in."""
@@ -97,17 +90,17 @@ def _changed_sections(
     old: list[Value], new: list[Value]
 ) -> Iterator[tuple[int, dict[bytes, Value], dict[bytes, Value]]]:
     """Yield the height and the old and new fields of each section that differs, having compared their other tags."""
-    old_set, new_set = set(old), set(new)
-    if len(new_set) != len(new):
-        raise Harm("a section would be there twice")
-    before, after = _by_height(old_set - new_set), _by_height(new_set - old_set)
+    # In a list of the same length, a section that has not changed need not be looked into.
+    if len(old) == len(new):
+        differing = [number for number, section in enumerate(old) if section != new[number]]
+        old, new = [old[number] for number in differing], [new[number] for number in differing]
+    before, after = _by_height(old), _by_height(new)
     if lost := before.keys() - after.keys():
         raise Harm(f"section {min(lost)} would be lost")
-    if len(new) > len(old):
-        # Sections were added, and none may take the height of one that stays.
-        _by_height(new_set)
     for height, fields in after.items():
         former = before.get(height, {})
+        if former.keys() & _BLOCK_HOLDERS and former.keys() & _BLOCK_HOLDERS != fields.keys() & _BLOCK_HOLDERS:
+            raise Harm(f"section {height} would hold its blocks in another form")
         # A new section of 1.13 or older has to bring its sky light.
         free = {b"BlockLight"} if former else {b"BlockLight", b"Y", b"SkyLight"}
         _require_same(former, fields, but=free | _block_tags(fields))
@@ -121,7 +114,7 @@ def _block_tags(section: Mapping[bytes, Value]) -> set[bytes]:
     return {b"block_states"} if b"block_states" in section else {b"Palette", b"BlockStates"}
 
 
-def _by_height(sections: set[Value]) -> dict[int, dict[bytes, Value]]:
+def _by_height(sections: list[Value]) -> dict[int, dict[bytes, Value]]:
     found = {number_of(fields[b"Y"]): fields for fields in map(fields_of, sections)}
     if len(found) != len(sections):
         raise Harm("two sections would have the same height")
@@ -131,11 +124,10 @@ def _by_height(sections: set[Value]) -> dict[int, dict[bytes, Value]]:
 def _check_light(old: Mapping[bytes, Value], new: Mapping[bytes, Value], intent: Intent) -> None:
     if old.get(b"BlockLight") == new.get(b"BlockLight"):
         return
-    after = _bytes_of(new[b"BlockLight"], 2048)
+    after = byte_array(new[b"BlockLight"], 2048)
     was_there = b"BlockLight" in old and len(old[b"BlockLight"][1]) > 4
-    before = _bytes_of(old[b"BlockLight"], 2048) if was_there else np.zeros(2048, np.uint8)
-    low, high = (after, before) if intent.darkens else (before, after)
-    if ((low & 0x0F > high & 0x0F) | (low & 0xF0 > high & 0xF0)).any():
+    before = byte_array(old[b"BlockLight"], 2048) if was_there else _DARKNESS
+    if any_nibble_above(after, before) if intent.darkens else any_nibble_above(before, after):
         raise Harm("an undo would add light" if intent.darkens else "light would be taken away")
 
 
@@ -159,22 +151,24 @@ def _check_blocks(
         _require_same(old, new, but=set(names))
     else:
         names = b"Palette", b"BlockStates"
-    old_palette, before = _paletted(old.get(names[0]), old.get(names[1]), spanning)
-    new_palette, after = _paletted(new[names[0]], new.get(names[1]), spanning)
-    if len(set(new_palette)) - len(new_palette) < len(set(old_palette)) - len(old_palette):
-        raise Harm("a palette would hold an entry twice")
-    if set(new_palette) - set(old_palette) - {new_palette[after[cell]] for cell in cells}:
-        raise Harm("a palette would get an entry that was not planned")
+    old_palette, new_palette = _palette(old.get(names[0])), _palette(new[names[0]])
     # Entries are compared by their bytes, so one that we cannot interpret is held to the same standard.
-    numbers = {entry: number for number, entry in enumerate(old_palette + new_palette)}
-    old_numbers, new_numbers = (np.array([numbers[entry] for entry in one]) for one in (old_palette, new_palette))
-    _require_only(cells, old_numbers.take(before) != new_numbers.take(after))
+    entries = old_palette + new_palette
+    numbers = {entry: number for number, entry in enumerate(entries)}
+    old_numbers, new_numbers = [numbers[entry] for entry in old_palette], [numbers[entry] for entry in new_palette]
+    before = looked_up(old.get(names[1]), old_numbers, spanning=spanning)
+    after = looked_up(new.get(names[1]), new_numbers, spanning=spanning)
+    _require_only(cells, before != after)
     for cell, position in cells.items():
-        _check_cell(_state(old_palette[before[cell]]), _state(new_palette[after[cell]]), position, intent)
+        _check_cell(_state(entries[before[cell]]), _state(entries[after[cell]]), position, intent)
+    if len(new_numbers) - len(set(new_numbers)) > len(old_numbers) - len(set(old_numbers)):
+        raise Harm("a palette would hold an entry twice")
+    if set(new_numbers).difference(old_numbers, (int(after[cell]) for cell in cells)):
+        raise Harm("a palette would get an entry that was not planned")
 
 
 def _require_only(cells: Mapping[int, Position], differs: NDArray[np.bool_]) -> None:
-    if stray := set(np.flatnonzero(differs).tolist()) - cells.keys():
+    if stray := set(differs.nonzero()[0].tolist()) - cells.keys():
         raise Harm(f"{len(stray):,} of its blocks would change that were not planned")
 
 
@@ -196,9 +190,7 @@ def _check_numeric_cell(old: tuple[int, int], new: tuple[int, int], position: Po
 
 
 def _bytes_of(value: Value, count: int) -> NDArray[np.uint8]:
-    if value[0] != BYTE_ARRAY or len(value[1]) != 4 + count:
-        raise Harm(f"an array would not be {count:,} bytes long")
-    return np.frombuffer(value[1], np.uint8, offset=4)
+    return np.frombuffer(byte_array(value, count), np.uint8, offset=4)
 
 
 def _numeric_ids(section: Mapping[bytes, Value]) -> NDArray[Any]:
@@ -214,39 +206,20 @@ def _numeric_ids(section: Mapping[bytes, Value]) -> NDArray[Any]:
     return ids
 
 
-def _paletted(palette: Value | None, data: Value | None, spanning: bool) -> tuple[list[Value], NDArray[Any]]:
-    entries = [_unwrapped(entry) for entry in items_of(palette)] if palette else [_AIR_NAME]
-    if len(entries) == 1:
-        return entries, np.zeros(4096, np.intp)
-    if data is None or data[0] != LONG_ARRAY:
-        raise Harm("a section would have a palette and no data")
-    longs = np.frombuffer(data[1], ">u8", offset=4).astype("<u8")
-    for bits in range(max(4, (len(entries) - 1).bit_length()), 17):
-        per_long = 64 // bits
-        if len(longs) == (64 * bits if spanning else (4095 + per_long) // per_long):
-            break
-    else:
-        raise Harm("a section's data would not fit its palette")
-    # Seen as little-endian bytes, an index is a few bits of the four bytes that start at some offset.
-    stream = longs.tobytes() + bytes(3)
-    windows = np.ndarray(len(stream) - 3, "<u4", stream, strides=(1,))
-    offsets, shifts = _bit_positions(bits, spanning)
-    return entries, windows[offsets] >> shifts & np.uint32(2**bits - 1)
-
-
-@lru_cache
-def _bit_positions(bits: int, spanning: bool) -> tuple[NDArray[Any], NDArray[np.uint32]]:
-    cell = np.arange(4096)
-    long, place = np.divmod(cell, 64 // bits)
-    first_bit = cell * bits if spanning else 64 * long + place * bits
-    return first_bit // 8, (first_bit % 8).astype(np.uint32)
+def _palette(value: Value | None) -> list[Value]:
+    if value is None:
+        return [_AIR_NAME]
+    entries = items_of(value)
+    # From 26.3 an entry can be a bare name, which is wrapped as {"": name} in a list that has compounds too.
+    if _WRAPPER in value[1]:
+        entries = [_unwrapped(entry) for entry in entries]
+    return [_AIR_NAME if entry == _AIR_COMPOUND else entry for entry in entries]
 
 
 def _unwrapped(entry: Value) -> Value:
-    """From 26.3 an entry can be a bare name, which is wrapped as {"": name} in a list that has compounds too."""
-    if entry[1].startswith(b"\x08\x00\x00") and entry[0] == COMPOUND and len(inside := fields_of(entry)) == 1:
+    if entry[0] == COMPOUND and entry[1].startswith(_WRAPPER) and len(inside := fields_of(entry)) == 1:
         return inside[b""]
-    return _AIR_NAME if entry == _AIR_COMPOUND else entry
+    return entry
 
 
 @lru_cache(maxsize=1024)
