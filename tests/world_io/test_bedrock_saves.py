@@ -153,7 +153,7 @@ def test_what_level_dat_and_the_player_say(tmp_path):
     assert (x, z) == (84, 4) and around[x, y, z] == "minecraft:air" != around[x, y - 1, z]
     assert around[85, 72, 0] == "minecraft:air" != around[85, 71, 0]
     assert open_save(shared("worlds/bedrock-1.18")).player("me").dimension == NETHER
-    # assert save.identity != open_save(shared("worlds/bedrock-1.18")).identity
+    assert save.identity != open_save(shared("worlds/bedrock-1.18")).identity
     with pytest.raises(WorldError, match="does not record players' names"):
         save.player("Alex")
 

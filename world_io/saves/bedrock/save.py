@@ -16,7 +16,7 @@ from world_io.blocks.state import AIR
 from world_io.errors import DamagedData, WorldError
 from world_io.geometry import Box, ChunkPosition, Position
 from world_io.rules import OVERWORLD
-from world_io.saves.base import Chunk, Save, Whereabouts
+from world_io.saves.base import Chunk, Save, Whereabouts, world_identity
 from world_io.saves.bedrock import blocks, entities
 from world_io.saves.bedrock import records as tags
 from world_io.saves.bedrock.chunk import read_chunk
@@ -28,7 +28,7 @@ from world_io.saves.bedrock.leveldb.snapshot import listing
 from world_io.saves.bedrock.records import Records, Source, chunk_prefix, read_records
 from world_io.saves.bedrock.subchunk import Translator
 from world_io.saves.edits import Edit, Encoded, bounding_box, by_chunk, change_blocks, unreadable
-from world_io.saves.locate import read_properties
+from world_io.saves.java.properties import read_properties
 from world_io.volume import DAMAGED, Unread
 
 _JAVA_TWINS = (
@@ -62,6 +62,9 @@ class BedrockSave(Save):
         self.data_version = next((twin for since, twin in _JAVA_TWINS if level.version >= since), 0)
         if not self.data_version:
             raise WorldError(f"{path} is from {self.version_name}. Open it once in 1.13 or later")
+        seed = level.number("RandomSeed")
+        # 1.18.30 widened the seeds of existing worlds from 32 bits.
+        self.identity = None if seed is None else world_identity(seed & 0xFFFFFFFF)
         self.simulation_distance = _tick_distance(path) or level.number("serverChunkTickRange")
         self._spawn = level.number("SpawnX") or 0, level.number("SpawnY") or 0, level.number("SpawnZ") or 0
 
