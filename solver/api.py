@@ -3,23 +3,26 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from solver.classical import auto, budget, exact
-from solver.classical.greedy import ScanOrder, greedy, prune, scan
-from solver.classical.part import Part
+from solver.classical.greedy import ScanOrder, greedy, prune, repair, scan
+from solver.classical.part import Part, merged
 from solver.classical.reduce import Reduced, drop_dominated_columns, reduce, unreduced
+from solver.classical.seams import Proof, Seams, prove
 from solver.clock import Clock
 from solver.cover import Cover, Flags
+from solver.crew import Crew
 from solver.errors import SolverError
 from solver.model import Iteration, Options, Progress, Solution
 
 if TYPE_CHECKING:
     from solver.qubo.backend import Backend
 
-_BOUND_EPOCHS = 4
+_BOUND_EPOCHS = 8
 
 
 def solve(
@@ -30,50 +33,84 @@ def solve(
     scan_order: ScanOrder | None = None,
     bound_rows: Flags | None = None,
     progress: Progress | None = None,
+    threads: int = 1,
 ) -> Solution:
     """Cover every row that can be covered, with as few columns as the method finds.
 
     `start` is a cover to beat: the result has no more columns. `scan_order` gives `scan` the geometry
     that a matrix lacks. With `bound_rows`, the lower bound holds for covering those rows alone.
+    More `threads` give the same solution sooner.
 
     >>> solve([[1, 0, 0], [1, 1, 0], [0, 1, 1], [0, 0, 1]]).columns.tolist()
     [0, 2]
     """
-    options = options or Options()
-    clock = Clock(options, progress)
-    whole = Cover.of(matrix)
-    coverable = whole.row_sizes > 0
-    cover = whole if coverable.all() else whole.select(coverable, np.ones(whole.n_columns, np.bool_))
-    backend = _backend(options)
+    seams = None if bound_rows is None else Seams(bound_rows, settled=bound_rows)
+    solution, proof = solve_piece(
+        matrix, options or Options(), seams, start=start, scan_order=scan_order, progress=progress, threads=threads
+    )
+    if proof is None:
+        return solution
+    return dataclasses.replace(solution, lower_bound=math.ceil(proof.duals.sum() + proof.extra))
+
+
+def solve_piece(
+    matrix: Any,
+    options: Options,
+    seams: Seams | None,
+    *,
+    start: Any = None,
+    scan_order: ScanOrder | None = None,
+    progress: Progress | None = None,
+    threads: int = 1,
+) -> tuple[Solution, Proof | None]:
+    """Solve one piece of a larger problem. Methods that have a bound also return the piece's share of its proof."""
+    if threads < 1:
+        raise SolverError(f"threads must be at least 1, not {threads}")
     if options.formulation == "logsumexp":
         raise SolverError("the logsumexp formulation needs distances. Give it a heightmap, or use solve_distances")
+    clock = Clock(options, progress)
+    whole = Cover.of(matrix)
+    cover = whole.without_empty_rows()
+    backend = _backend(options)
     trace: list[Iteration] = []
-    bound = None
-    if options.method == "scan":
-        chosen, method = (prune(whole, whole.flags(np.flatnonzero(scan(whole, scan_order))[: options.budget])), "scan")
-    elif options.budget is not None:
-        chosen, method = _most_rows(cover.renumbered(), options, backend, clock)
-    elif backend and options.formulation == "paper":
-        from solver.qubo.whole import paper_admm
+    bound = proof = None
+    with Crew(threads) as crew:
+        if options.method == "scan":
+            scanned = np.flatnonzero(scan(whole, scan_order))[: options.budget]
+            chosen, method = prune(whole, whole.flags(scanned)), "scan"
+        elif options.budget is not None:
+            chosen, method = _most_rows(cover.renumbered(), options, backend, clock)
+        elif backend and options.formulation == "paper":
+            from solver.qubo.whole import paper_admm
 
-        chosen, trace = paper_admm(cover, backend, options, clock)
-        method = f"the paper's ADMM ({backend.name}), unrepaired"
-    elif options.method == "greedy":
-        chosen, method = greedy(cover), "greedy"
-    else:
-        reduced = reduce(cover) if options.presolve else unreduced(cover)
-        parts = [Part(piece) for piece in reduced.rest.components()]
-        method = _improve(parts, options, backend, clock, trace)
-        chosen = cover.flags(np.concatenate([reduced.forced, *(part.column_ids[part.best] for part in parts)]))
-        chosen = prune(cover, chosen)
-        bound = _lower_bound(reduced, parts, bound_rows)
-    if start is not None and options.budget is None:
-        incumbent = Part(cover, cover.flags(start))
-        if cover.times_covered(chosen).all():
-            incumbent.offer(chosen)
-        chosen = incumbent.best
-    uncovered = np.flatnonzero(whole.times_covered(chosen) == 0)
-    return Solution(np.flatnonzero(chosen), method, bound, uncovered, tuple(trace))
+            chosen, trace = paper_admm(cover, backend, options, clock)
+            method = f"the paper's ADMM ({backend.name}), unrepaired"
+        elif options.method == "greedy":
+            chosen, method = greedy(cover), "greedy"
+        else:
+            reduced = reduce(cover, crew) if options.presolve else unreduced(cover)
+            parts = crew.map(lambda piece: Part(piece, crew=crew), reduced.rest.components(crew))
+            method = _improve(parts, options, backend, clock, trace, crew)
+            # Each of these columns has a row to itself in its part, so none is redundant.
+            chosen = cover.flags(np.concatenate([reduced.forced, *(part.column_ids[part.best] for part in parts)]))
+            bound = len(reduced.forced) + sum(part.bound for part in parts)
+            proof = None if seams is None else prove(cover, reduced, parts, seams, crew)
+        if start is not None and options.budget is None:
+            chosen = _no_worse_than(cover, cover.flags(start), chosen)
+        uncovered = np.flatnonzero(whole.by_row.sums(chosen, crew) == 0)
+    return Solution(np.flatnonzero(chosen), method, bound, uncovered, tuple(trace)), proof
+
+
+def _no_worse_than(cover: Cover, start: Flags, chosen: Flags) -> Flags:
+    """Take `chosen` wherever it beats `start`. A `start` that is no cover is repaired first."""
+    if not cover.n_rows:
+        return chosen
+    if not cover.times_covered(start).all():
+        start = repair(cover, start)
+    both = cover.renumbered().select(columns=start | chosen)
+    start, found = start[both.column_ids], chosen[both.column_ids]
+    best = merged(both, start, found) if both.times_covered(found).all() else prune(both, start)
+    return cover.flags(both.column_ids[best])
 
 
 def solve_distances(
@@ -107,14 +144,16 @@ def _backend(options: Options) -> Backend | None:
     return Backend.of(options)
 
 
-def _improve(parts: list[Part], options: Options, backend: Backend | None, clock: Clock, trace: list[Iteration]) -> str:
+def _improve(
+    parts: list[Part], options: Options, backend: Backend | None, clock: Clock, trace: list[Iteration], crew: Crew
+) -> str:
     if backend:
         from solver.qubo import whole, windows
 
         if options.formulation == "slack":
             trace += whole.sample_slack(parts, backend, options.seed)
         for part in parts:
-            part.tighten(2 * _BOUND_EPOCHS)
+            part.tighten(_BOUND_EPOCHS)
         if options.formulation == "slack":
             return f"slack QUBO ({backend.name}), repaired"
         trace += windows.improve(parts, backend, options, clock)
@@ -125,26 +164,8 @@ def _improve(parts: list[Part], options: Options, backend: Backend | None, clock
             clock.expired(done / len(parts))
             exact.solve_exactly(part, clock.remaining)
         return "exact (HiGHS)" if all(part.solved for part in parts) else "exact (HiGHS), stopped early"
-    auto.improve(parts, options.seed, clock, use_highs=options.method == "auto")
+    auto.improve(parts, options.seed, clock, crew, use_highs=options.method == "auto")
     return "auto (reductions, search, exact)" if options.method == "auto" else "search"
-
-
-def _lower_bound(reduced: Reduced, parts: list[Part], rows: Flags | None) -> int:
-    if rows is None:
-        return len(reduced.forced) + sum(part.bound for part in parts)
-    # A dominated column stays dominated on fewer rows, so the reductions still hold.
-    bound = int(rows[reduced.witnesses].sum())
-    for part in parts:
-        counted = rows[part.row_ids]
-        if counted.all():
-            bound += part.bound
-        elif counted.any():
-            forced, _, rest = reduce(part.cover.select(counted))
-            bound += len(forced)
-            for piece in map(Part, rest.components()):
-                piece.tighten(_BOUND_EPOCHS)
-                bound += piece.bound
-    return bound
 
 
 def _most_rows(cover: Cover, options: Options, backend: Backend | None, clock: Clock) -> tuple[Flags, str]:

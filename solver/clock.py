@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import threading
 import time
 from collections.abc import Iterator
 
@@ -15,6 +16,9 @@ class Clock:
         self._options, self._progress = options, progress
         self._started = time.monotonic()
         self._round, self._rounds = 0, math.inf
+        self._thread = threading.get_ident()
+        self._share = 0.0
+        self._stopped = False
 
     @property
     def remaining(self) -> float:
@@ -30,9 +34,14 @@ class Clock:
             yield self._round
 
     def expired(self, share_of_round: float = 0.0) -> bool:
-        """Report progress, and say whether the time is up."""
-        if self._progress:
+        """Report progress, and say whether the time is up. Only the thread that began the solve reports."""
+        if self._progress and threading.get_ident() == self._thread:
             limit = self._options.time_limit
             by_time = 1 - self.remaining / limit if limit else 0.0
-            self._progress(min(1.0, max(by_time, (self._round + share_of_round) / self._rounds)))
-        return self.remaining <= 0
+            self._share = min(1.0, max(self._share, by_time, (self._round + share_of_round) / self._rounds))
+            try:
+                self._progress(self._share)
+            except BaseException:
+                self._stopped = True
+                raise
+        return self._stopped or self.remaining <= 0

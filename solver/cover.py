@@ -2,30 +2,30 @@
 
 from __future__ import annotations
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from solver.crew import ALONE, Crew
 from solver.errors import SolverError
 from solver.kernels import kernel
+from solver.sets import Flags, Floats, Index, Ints, Sets, indices
 
-# Unsigned indices spare the kernels numba's test for negative ones.
-Index = NDArray[np.uint32]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
-Floats = NDArray[np.float64]
+__all__ = ["Cover", "Flags", "Floats", "Index", "Ints"]
+
+_FAR_FEWER = 3
 
 
 class Cover:
-    """Row `r` is covered by the columns `columns[row_start[r]:row_start[r + 1]]`.
+    """Row `r` is covered by the columns `by_row.members(r)`.
 
     `row_ids` and `column_ids` give the numbers that rows and columns had in the matrix it was cut from.
     """
 
-    def __init__(self, row_start: Index, columns: Index, row_ids: Ints, column_ids: Ints) -> None:
-        self.row_start, self.columns = row_start, columns
+    def __init__(self, by_row: Sets, row_ids: Ints, column_ids: Ints, by_column: Sets | None = None) -> None:
+        self.by_row, self._by_column = by_row, by_column
+        self.row_start, self.columns = by_row.start, by_row.items
         self.row_ids, self.column_ids = row_ids, column_ids
         self.n_rows, self.n_columns = len(row_ids), len(column_ids)
 
@@ -49,31 +49,44 @@ class Cover:
     @classmethod
     def from_rows(cls, row_start: NDArray[Any], columns: NDArray[Any], n_columns: int) -> Cover:
         """Wrap CSR arrays unchecked. No row may name a column twice."""
-        start, listed = row_start.astype(np.uint32, copy=False), columns.astype(np.uint32, copy=False)
-        return cls(start, listed, np.arange(len(start) - 1), np.arange(n_columns))
+        by_row = Sets(np.ascontiguousarray(row_start, np.uint32), np.ascontiguousarray(columns, np.uint32), n_columns)
+        return cls(by_row, np.arange(by_row.length), np.arange(n_columns))
 
     def renumbered(self) -> Cover:
         """Return the same matrix, with ids that count from zero."""
-        return Cover.from_rows(self.row_start, self.columns, self.n_columns)
+        return Cover(self.by_row, np.arange(self.n_rows), np.arange(self.n_columns), self._by_column)
 
-    @cached_property
-    def by_column(self) -> tuple[Index, Index]:
-        return _transpose(self.row_start, self.columns, self.n_columns)
+    @property
+    def by_column(self) -> Sets:
+        return self.transpose()
+
+    def transpose(self, crew: Crew = ALONE) -> Sets:
+        if self._by_column is None:
+            self._by_column = self.by_row.transposed(crew)
+        return self._by_column
+
+    @property
+    def has_columns(self) -> bool:
+        """Whether `by_column` is there already, and so costs nothing."""
+        return self._by_column is not None
 
     @property
     def arrays(self) -> tuple[Index, Index, Index, Index]:
-        return self.row_start, self.columns, *self.by_column
+        return self.row_start, self.columns, self.by_column.start, self.by_column.items
+
+    @property
+    def entries(self) -> int:
+        return len(self.columns)
 
     @property
     def row_sizes(self) -> Index:
-        return np.diff(self.row_start)
+        return self.by_row.sizes
 
     def columns_of(self, row: int) -> Index:
-        return self.columns[self.row_start[row] : self.row_start[row + 1]]
+        return self.by_row.members(row)
 
     def rows_of(self, column: int) -> Index:
-        start, rows = self.by_column
-        return rows[start[column] : start[column + 1]]
+        return self.by_column.members(column)
 
     def flags(self, columns: Any) -> Flags:
         chosen = np.zeros(self.n_columns, np.bool_)
@@ -81,36 +94,52 @@ class Cover:
         return chosen
 
     def times_covered(self, chosen: Flags) -> Ints:
-        return _count_chosen(self.row_start, self.columns, chosen)
+        if self._by_column is None:
+            return self.by_row.sums(chosen).astype(np.int64)
+        return self._by_column.tally(indices(chosen)).astype(np.int64)
 
     def columns_touching(self, rows: Flags) -> Flags:
-        return _touched(self.row_start, self.columns, rows, self.n_columns)
+        return self.by_row.tally(indices(rows)) > 0
 
-    def select(self, rows: Flags, columns: Flags | None = None) -> Cover:
-        """Cut out some rows and columns; by default, the columns that cover any of those rows."""
-        if columns is None:
-            columns = self.columns_touching(rows)
-        if columns.all() and not self.row_sizes[~rows].any():
-            # Only empty rows go, so the entries need no copy.
-            return Cover(self.row_start[np.append(rows, True)], self.columns, self.row_ids[rows], self.column_ids)
-        start, listed = _select(self.row_start, self.columns, rows, columns)
-        return Cover(start, listed, self.row_ids[rows], self.column_ids[columns])
+    def select(self, rows: Flags | None = None, columns: Flags | None = None, crew: Crew = ALONE) -> Cover:
+        """Cut out some rows and columns; by default all rows, and the columns that cover any of the rows."""
+        taken = np.arange(self.n_rows, dtype=np.uint32) if rows is None else indices(rows)
+        kept = indices(self.by_row.tally(taken) > 0 if columns is None else columns)
+        row_ids, column_ids = self.row_ids[taken], self.column_ids[kept]
+        if self._by_column is not None and _FAR_FEWER * len(kept) * self.n_rows < len(taken) * self.n_columns:
+            by_column = self._by_column.cut(kept, taken, crew)
+            return Cover(by_column.transposed(crew), row_ids, column_ids, by_column)
+        return Cover(self.by_row.cut(taken, kept, crew), row_ids, column_ids)
 
-    def components(self) -> list[Cover]:
+    def without_empty_rows(self) -> Cover:
+        filled = self.row_sizes > 0
+        by_row = self.by_row._replace(start=self.row_start[np.append(filled, True)])
+        return Cover(by_row, self.row_ids[filled], self.column_ids)
+
+    def labels(self) -> tuple[Index, Index]:
+        """Give the rows and columns of each component one number. Every row must have a column."""
+        of_column = np.arange(self.n_columns, dtype=np.uint32)
+        _label_columns(self.row_start, self.columns, of_column)
+        return of_column[self.columns[self.row_start[:-1]]], of_column
+
+    def components(self, crew: Crew = ALONE) -> list[Cover]:
         """Split into the parts that share no column. Every row must have a column."""
         if not self.n_rows:
             return []
-        column_label = _label_columns(self.row_start, self.columns, self.n_columns)
-        row_label = column_label[self.columns[self.row_start[:-1]]]
-        row_order, column_order = (np.argsort(row_label, kind="stable"), np.argsort(column_label, kind="stable"))
-        sorted_labels = column_label[column_order]
-        local = np.empty(self.n_columns, np.uint32)
-        local[column_order] = np.arange(self.n_columns) - np.searchsorted(sorted_labels, sorted_labels)
+        row_label, column_label = self.labels()
+        if column_label.max() == 0:
+            return [self]
+        row_order = np.argsort(row_label, kind="stable").astype(np.uint32)
+        column_order = np.argsort(column_label, kind="stable").astype(np.uint32)
+        by_row = self.by_row.cut(row_order, column_order, crew)
+        labels, row_ends = np.unique(row_label[row_order], return_counts=True)
+        row_ends = row_ends.cumsum().tolist()
+        column_ranges = np.searchsorted(column_label[column_order], [labels, labels + 1]).T.tolist()
         parts = []
-        for rows in np.split(row_order, np.flatnonzero(np.diff(row_label[row_order])) + 1):
-            first, last = np.searchsorted(sorted_labels, [row_label[rows[0]], row_label[rows[0]] + 1])
-            start, listed = _gather(self.row_start, self.columns, rows, local)
-            parts.append(Cover(start, listed, self.row_ids[rows], self.column_ids[column_order[first:last]]))
+        for first_row, row_end, column_range in zip([0, *row_ends], row_ends, column_ranges, strict=False):
+            rows, columns = slice(first_row, row_end), slice(*column_range)
+            ids = self.row_ids[row_order[rows]], self.column_ids[column_order[columns]]
+            parts.append(Cover(_block(by_row, rows, columns), *ids))
         return parts
 
     def dense(self) -> Floats:
@@ -119,95 +148,28 @@ class Cover:
         return matrix
 
 
-@kernel
-def _transpose(start: Index, items: Index, width: int) -> tuple[Index, Index]:
-    other_start = np.zeros(width + 1, np.uint32)
-    for item in items:
-        other_start[item + 1] += 1
-    for item in range(width):
-        other_start[item + 1] += other_start[item]
-    cursor = other_start.copy()
-    owners = np.empty(len(items), np.uint32)
-    for owner in range(len(start) - 1):
-        for k in range(start[owner], start[owner + 1]):
-            item = items[k]
-            owners[cursor[item]] = owner
-            cursor[item] += 1
-    return other_start, owners
+def _block(sets: Sets, which: slice, items: slice) -> Sets:
+    """Cut one block out of a block-diagonal matrix."""
+    start = sets.start[which.start : which.stop + 1]
+    return Sets(start - start[0], sets.items[start[0] : start[-1]] - np.uint32(items.start), items.stop - items.start)
 
 
 @kernel
-def _count_chosen(start: Index, columns: Index, chosen: Flags) -> Ints:
-    counts = np.zeros(len(start) - 1, np.int64)
-    for row in range(len(counts)):
-        count = 0
-        for k in range(start[row], start[row + 1]):
-            count += chosen[columns[k]]
-        counts[row] = count
-    return counts
-
-
-@kernel
-def _touched(start: Index, columns: Index, rows: Flags, width: int) -> Flags:
-    touched = np.zeros(width, np.bool_)
-    for row in range(len(rows)):
-        if rows[row]:
-            for k in range(start[row], start[row + 1]):
-                touched[columns[k]] = True
-    return touched
-
-
-@kernel
-def _select(start: Index, columns: Index, keep_row: Flags, keep_column: Flags) -> tuple[Index, Index]:
-    number = np.empty(len(keep_column), np.uint32)
-    kept = 0
-    for column in range(len(keep_column)):
-        number[column] = kept
-        kept += keep_column[column]
-    new_start = np.zeros(len(start), np.uint32)
-    listed = np.empty(len(columns) + 1, np.uint32)
-    rows = size = 0
-    for row in range(len(keep_row)):
-        if keep_row[row]:
-            for k in range(start[row], start[row + 1]):
-                listed[size] = number[columns[k]]
-                size += keep_column[columns[k]]
-            rows += 1
-            new_start[rows] = size
-    return new_start[: rows + 1], listed[:size]
-
-
-@kernel
-def _gather(start: Index, columns: Index, rows: Ints, number: Index) -> tuple[Index, Index]:
-    new_start = np.zeros(len(rows) + 1, np.uint32)
-    for i in range(len(rows)):
-        new_start[i + 1] = new_start[i] + start[rows[i] + 1] - start[rows[i]]
-    listed = np.empty(new_start[-1], np.uint32)
-    size = 0
-    for row in rows:
-        for k in range(start[row], start[row + 1]):
-            listed[size] = number[columns[k]]
-            size += 1
-    return new_start, listed
-
-
-@kernel
-def _root(parent: Ints, item: int) -> int:
-    while parent[item] != item:
-        parent[item] = parent[parent[item]]
-        item = parent[item]
-    return item
-
-
-@kernel
-def _label_columns(start: Index, columns: Index, width: int) -> Ints:
-    parent = np.empty(width, np.int64)
-    for column in range(width):
-        parent[column] = column
+def _label_columns(start: Index, columns: Index, parent: Index) -> None:
+    """Join the columns of each row, and name each group after its first column."""
     for row in range(len(start) - 1):
-        first = _root(parent, np.int64(columns[start[row]]))
+        root = columns[start[row]]
+        while parent[root] != root:
+            root = parent[root]
         for k in range(start[row], start[row + 1]):
-            parent[_root(parent, np.int64(columns[k]))] = first
-    for column in range(width):
-        parent[column] = _root(parent, np.int64(column))
-    return parent
+            column = columns[k]
+            other = parent[column]
+            if other != root:
+                while parent[other] != other:
+                    parent[other] = parent[parent[other]]
+                    other = parent[other]
+                if other < root:
+                    root, other = other, root
+                parent[other] = parent[column] = root
+    for column in range(len(parent)):
+        parent[column] = parent[parent[column]]

@@ -8,12 +8,17 @@ import numpy as np
 
 from solver.cover import Cover, Flags, Floats, Index, Ints
 from solver.kernels import kernel
+from solver.sets import indices
 
 
 def greedy_order(cover: Cover, chosen: Flags | None = None, limit: int | None = None) -> tuple[Ints, Ints]:
     """Return the columns that greedy adds to `chosen`, in order, and how many rows each gains."""
     counts = np.zeros(cover.n_rows, np.int64) if chosen is None else cover.times_covered(chosen)
-    return _greedy(*cover.arrays, counts, cover.n_rows if limit is None else limit)
+    gain = cover.by_row.tally(indices(counts == 0))
+    buckets = np.full(int(gain.max(initial=0)) + 1, -1), np.empty(cover.n_columns, np.int64)
+    picks, gains = np.empty((2, cover.n_rows if limit is None else min(max(limit, 0), cover.n_rows)), np.int64)
+    picked = _greedy(*cover.arrays, counts, gain, *buckets, picks, gains)
+    return picks[:picked], gains[:picked]
 
 
 def repair(cover: Cover, chosen: Flags) -> Flags:
@@ -29,9 +34,13 @@ def greedy(cover: Cover) -> Flags:
 
 def prune(cover: Cover, chosen: Flags, worth: Floats | None = None) -> Flags:
     """Drop the columns that cover no row alone: those of least `worth` first, by default the smallest."""
-    start, rows = cover.select(np.ones(cover.n_rows, np.bool_), chosen).by_column
-    order = np.argsort(np.diff(start) if worth is None else worth[chosen], kind="stable")
-    return cover.flags(np.flatnonzero(chosen)[_needed(start, rows, cover.n_rows, order)])
+    columns = np.flatnonzero(chosen)
+    start, rows, _ = cover.by_column if cover.has_columns else cover.select(columns=chosen).by_column
+    places = columns if cover.has_columns else np.arange(len(columns))
+    order = np.argsort(start[places + 1] - start[places] if worth is None else worth[chosen], kind="stable")
+    needed = np.zeros(len(columns), np.bool_)
+    _drop_redundant(start, rows, places[order], cover.times_covered(chosen), needed)
+    return cover.flags(columns[order[needed]])
 
 
 class ScanOrder(NamedTuple):
@@ -47,27 +56,29 @@ def scan(cover: Cover, order: ScanOrder | None = None) -> Flags:
     A row that has none, as in a bare matrix, takes the middle one of those that cover it.
     """
     rows, own = order or ScanOrder(np.arange(cover.n_rows), np.full(cover.n_rows, -1))
-    return _scan(cover.row_start, cover.columns, cover.n_columns, rows.astype(np.int64), own.astype(np.int64))
+    chosen = np.zeros(cover.n_columns, np.bool_)
+    _scan(cover.row_start, cover.columns, rows.astype(np.int64), own.astype(np.int64), chosen)
+    return chosen
 
 
 @kernel
 def _greedy(
-    row_start: Index, columns: Index, column_start: Index, rows: Index, counts: Ints, limit: int
-) -> tuple[Ints, Ints]:
-    width = len(column_start) - 1
-    gain = np.zeros(width, np.int64)
-    for row in range(len(counts)):
-        if counts[row] == 0:
-            for k in range(row_start[row], row_start[row + 1]):
-                gain[columns[k]] += 1
+    row_start: Index,
+    columns: Index,
+    column_start: Index,
+    rows: Index,
+    counts: Ints,
+    gain: Index,
+    head: Ints,
+    following: Ints,
+    picks: Ints,
+    gains: Ints,
+) -> int:
     # Gains only fall, so a column can wait in the bucket of a stale gain until its turn comes.
-    head = np.full(len(counts) + 1, -1, np.int64)
-    following = np.empty(width, np.int64)
-    for column in range(width - 1, -1, -1):
+    for column in range(len(gain) - 1, -1, -1):
         following[column], head[gain[column]] = head[gain[column]], column
-    picks, gains = np.empty(len(counts), np.int64), np.empty(len(counts), np.int64)
-    picked, level = 0, len(counts)
-    while level > 0 and picked < limit:
+    picked, level = 0, len(head) - 1
+    while level > 0 and picked < len(picks):
         column = head[level]
         if column < 0:
             level -= 1
@@ -84,27 +95,22 @@ def _greedy(
             if counts[row] == 1:
                 for j in range(row_start[row], row_start[row + 1]):
                     gain[columns[j]] -= 1
-    return picks[:picked], gains[:picked]
+    return picked
 
 
 @kernel
-def _needed(column_start: Index, rows: Index, height: int, order: Ints) -> Flags:
-    counts = np.zeros(height, np.int64)
-    for row in rows:
-        counts[row] += 1
-    needed = np.zeros(len(order), np.bool_)
-    for column in order:
-        for k in range(column_start[column], column_start[column + 1]):
-            needed[column] |= counts[rows[k]] == 1
-        if not needed[column]:
-            for k in range(column_start[column], column_start[column + 1]):
+def _drop_redundant(column_start: Index, rows: Index, order: Ints, counts: Ints, needed: Flags) -> None:
+    for n in range(len(order)):
+        first, end = column_start[order[n]], column_start[order[n] + 1]
+        for k in range(first, end):
+            needed[n] |= counts[rows[k]] == 1
+        if not needed[n]:
+            for k in range(first, end):
                 counts[rows[k]] -= 1
-    return needed
 
 
 @kernel
-def _scan(row_start: Index, columns: Index, width: int, rows: Ints, own: Ints) -> Flags:
-    chosen = np.zeros(width, np.bool_)
+def _scan(row_start: Index, columns: Index, rows: Ints, own: Ints, chosen: Flags) -> None:
     for row in rows:
         dark = row_start[row] < row_start[row + 1]
         for k in range(row_start[row], row_start[row + 1]):
@@ -114,4 +120,3 @@ def _scan(row_start: Index, columns: Index, width: int, rows: Ints, own: Ints) -
         if dark:
             middle = np.int64(columns[(np.int64(row_start[row]) + row_start[row + 1]) // 2])
             chosen[own[row] if own[row] >= 0 else middle] = True
-    return chosen

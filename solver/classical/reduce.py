@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.cover import Cover, Flags, Index, Ints
-from solver.kernels import kernel
+from solver.classical.dominance import hardest_rows, useful_columns
+from solver.cover import Cover, Floats, Ints
+from solver.crew import ALONE, Crew
 
-_WORTHWHILE = 0.85
+_WORTHWHILE = 0.7
 """A large matrix gets another pass only if the last one left less than this share of it."""
-_SMALL = 20_000
+_SMALL = 2_000
 
 
 class Reduced(NamedTuple):
@@ -22,89 +23,36 @@ class Reduced(NamedTuple):
     rest: Cover
 
 
-def reduce(cover: Cover) -> Reduced:
+def reduce(cover: Cover, crew: Crew = ALONE) -> Reduced:
     """Shrink a problem in which every row has a column."""
-    forced, witnesses = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-    while cover.n_rows:
-        before = len(cover.columns)
-        cover = drop_dominated_columns(cover.select(_hardest_rows(cover)))
-        lonely = np.flatnonzero(cover.row_sizes == 1)
-        if len(lonely):
-            only_choice, first = np.unique(cover.columns[cover.row_start[lonely]], return_index=True)
-            forced.append(cover.column_ids[only_choice])
-            witnesses.append(cover.row_ids[lonely[first]])
-            cover = cover.select(cover.times_covered(cover.flags(only_choice)) == 0)
-        if len(cover.columns) >= before * (1 if before < _SMALL else _WORTHWHILE):
-            break
-    return Reduced(np.concatenate(forced), np.concatenate(witnesses), cover)
+    cover = drop_dominated(cover, crew)
+    lonely = np.flatnonzero(cover.row_sizes == 1)
+    if not len(lonely):
+        return unreduced(cover)
+    forced, first = np.unique(cover.columns[cover.row_start[lonely]], return_index=True)
+    rest = cover.select(cover.times_covered(cover.flags(forced)) == 0, crew=crew)
+    return Reduced(cover.column_ids[forced], cover.row_ids[lonely[first]], rest)
 
 
 def unreduced(cover: Cover) -> Reduced:
     return Reduced(np.empty(0, np.int64), np.empty(0, np.int64), cover)
 
 
+def drop_dominated(cover: Cover, crew: Crew = ALONE, costs: Floats | None = None) -> Cover:
+    """Drop the rows that are covered along with another, and the columns that another replaces at no higher cost.
+
+    `costs` go by column id. A row with one column left takes out all other rows of that column.
+    """
+    while cover.n_rows:
+        before = cover.entries
+        useful = useful_columns(cover.by_row, crew, None if costs is None else costs[cover.column_ids])
+        cover = cover.select(columns=useful, crew=crew)
+        cover = cover.select(hardest_rows(cover.by_row, crew), np.ones(cover.n_columns, np.bool_), crew)
+        if cover.entries >= before * (1 if before < _SMALL else _WORTHWHILE):
+            break
+    return cover
+
+
 def drop_dominated_columns(cover: Cover) -> Cover:
     """Keep the columns whose rows no other column covers too."""
-    start, rows = cover.by_column
-    # Large columns strike out the most, and taking them a neighbourhood at a time keeps the work in the cache.
-    largest_first = np.argsort((np.arange(cover.n_columns) >> 12 << 32) - np.diff(start), kind="stable")
-    keep = _antichain(start, rows, cover.n_rows, largest_first, False)
-    return cover.select(np.ones(cover.n_rows, np.bool_), keep)
-
-
-def _hardest_rows(cover: Cover) -> Flags:
-    """Flag the rows that are not covered for free along with another."""
-    return _antichain(cover.row_start, cover.columns, cover.n_columns, np.arange(cover.n_rows), True)
-
-
-@kernel
-def _antichain(start: Index, items: Index, width: int, order: Ints, keep_small: bool) -> Flags:
-    """Of two sets, one inside the other, keep only the small or only the large one.
-
-    Each set is filed under its rarest item, so a set meets only those that lie near it.
-    """
-    count = len(start) - 1
-    frequency = np.zeros(width, np.uint32)
-    for item in items:
-        frequency[item] += 1
-    alive = np.zeros(count, np.bool_)
-    head = np.full(width, -1, np.int32)
-    following = np.empty(count, np.int32)
-    for one in range(count):
-        if start[one] < start[one + 1]:
-            rarest = items[start[one]]
-            for k in range(start[one], start[one + 1]):
-                if frequency[items[k]] < frequency[rarest]:
-                    rarest = items[k]
-            alive[one] = True
-            following[one] = head[rarest]
-            head[rarest] = one
-    member_of = np.full(width, -1, np.int32)
-    for outer in order:
-        if not alive[outer]:
-            continue
-        size = start[outer + 1] - start[outer]
-        for k in range(start[outer], start[outer + 1]):
-            member_of[items[k]] = outer
-        for k in range(start[outer], start[outer + 1]):
-            previous, inner = -1, head[items[k]]
-            while inner >= 0 and alive[outer]:
-                first, end = start[inner], start[inner + 1]
-                if alive[inner] and inner != outer and end - first <= size and member_of[items[end - 1]] == outer:
-                    inside = True
-                    for j in range(first, end):
-                        if member_of[items[j]] != outer:
-                            inside = False
-                            break
-                    if inside:
-                        alive[outer if keep_small else inner] = False
-                if alive[inner]:
-                    previous = inner
-                elif previous < 0:
-                    head[items[k]] = following[inner]
-                else:
-                    following[previous] = following[inner]
-                inner = following[inner]
-            if not alive[outer]:
-                break
-    return alive
+    return cover.select(columns=useful_columns(cover.by_row))

@@ -70,7 +70,7 @@ def fitted(cover: Cover, must_stay: Flags, size: int, random: np.random.Generato
     """Cut a window down to the sampler's size. The larger a column, the likelier it is to stay."""
     if cover.n_columns <= size:
         return cover
-    rank = np.diff(cover.by_column[0]) * random.random(cover.n_columns)
+    rank = cover.by_column.sizes * random.random(cover.n_columns)
     rank[must_stay] = np.inf
     keep = cover.flags(np.argsort(-rank, kind="stable")[: max(size, must_stay.sum())])
     return cover.select(np.ones(cover.n_rows, np.bool_), keep)

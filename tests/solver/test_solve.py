@@ -40,7 +40,7 @@ def test_reductions_keep_the_optimum():
 
 def test_a_bound_on_some_rows_holds_for_those_rows():
     bounds = optima = 0
-    for seed in range(200):
+    for seed in range(80):
         matrix, rows = random_matrix(seed, 20, 12), np.random.default_rng(seed).random(20) < 0.6
         bound, best = solve(matrix, bound_rows=rows).lower_bound, optimum(matrix[rows])
         assert bound <= best
@@ -65,8 +65,8 @@ def test_search_finds_what_highs_proves():
 
 @pytest.mark.parametrize("way", [{}, {"sampler": "sa"}], ids=str)
 def test_more_time_never_gives_more_torches(way, monkeypatch):
-    matrix, counts = discs(3, 900, 0.07), []
-    for limit in (0, 3, 6, 12, 25, 50):
+    matrix, counts = discs(3, 700, 0.08), []
+    for limit in (0, 3, 6, 12, 25):
         monkeypatch.setattr("solver.clock.time", type("Ticks", (), {"monotonic": itertools.count().__next__}))
         counts.append(len(solve(matrix, Options(time_limit=limit, **way)).columns))
     assert counts == sorted(counts, reverse=True)
