@@ -24,6 +24,8 @@ LAVA = 8
 NEVER_DIG = 16
 BUILT = 32
 LOOSE = 64
+ROCK = 128
+"""What makes a cave of the space below it."""
 
 
 def _names(*patterns: str) -> re.Pattern[str]:
@@ -71,6 +73,8 @@ def _footing(state: str, flags: Flag, opacity: int) -> int:
         bits |= BUILT
     if Flag.FALLS in flags:
         bits |= LOOSE
+    if flags & (Flag.NATURAL | Flag.UNKNOWN):
+        bits |= ROCK
     return bits
 
 

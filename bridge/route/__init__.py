@@ -1,0 +1,1 @@
+"""The way on foot through a plan's lights."""

@@ -1,0 +1,213 @@
+"""One search that spreads from many nodes at once, and gives each the region of the cells that are nearest to it.
+
+Where two regions meet, there is a link. Searching all the rock would take many times as long as planning. So regions
+spread far on foot, and only a little by digging and climbing. That leaves the nodes in groups, and the cheapest tunnel
+between two groups is looked for only around the place where they come closest.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.route.gaps import GRID, narrowest_gaps
+from bridge.route.groups import join_pairs
+from bridge.route.moves import ON_A_LINK, REGION, SHIFT, TWO_WAY_MOVES, Land, Notes, price_moves
+from world_io.kernels import kernel
+from world_io.lighting.footing import IN_THE_WAY
+from world_io.volume import Cells
+
+LINKS_PER_NODE = 32
+OTHER, PRICE, _NEAR_CELL, _FAR_CELL, DUG, UNDER_SKY, LENGTH = range(7)
+"""What is known of a link: the node at its other end, or -1; its price; the two cells that meet; and of its way, the
+cells to dig, whether it leaves the cave, and the number of moves."""
+Table = NDArray[np.int32]
+
+# The rest of a cell's note: whether it is final, the last move on the way to it, and the price of that way.
+_SETTLED, _MOVE_SHIFT, _PRICE_SHIFT = 1 << 15, 16, 20
+_NEAR, _ON_FOOT, _FURTHEST = 12, 120, 2500
+"""How far a region spreads by any means, and by cheap moves; and how far a group on its own digs."""
+_CHEAP = 3
+_AROUND_A_GAP = GRID - 1
+_CELLS_PER_NODE, _CELLS_AT_LEAST = 1000, 1_000_000
+
+
+class Regions(NamedTuple):
+    """Node `n` has region `n + 1`."""
+
+    notes: Notes
+    links: Table
+    """By node, slot and fact."""
+
+
+def spread(land: Land, homes: Cells) -> Regions:
+    """Return the regions of nodes that stand in the cells `homes`."""
+    search = _Search(land, homes)
+    search.join_at_gaps()
+    search.join_the_rest()
+    _measure(land, search.regions)
+    return search.regions
+
+
+class _Search:
+    def __init__(self, land: Land, homes: Cells) -> None:
+        count, up, south = len(homes), int(land.steps[3]), int(land.steps[5])
+        self._land, self._shape = land, (len(land.ground) // up, up // south, south)
+        self._whole = np.array([(0, 0, 0), self._shape])
+        self._queue = np.empty((_CELLS_AT_LEAST + _CELLS_PER_NODE * count, 2), np.int32)
+        notes = np.zeros(len(land.ground), np.uint32)
+        links = np.full((count, LINKS_PER_NODE, LENGTH + 1), -1, np.int32)
+        self.regions = Regions(notes, links)
+
+        numbers = np.arange(1, count + 1)
+        notes[homes] = numbers
+        for node in np.flatnonzero(notes[homes] != numbers).tolist():
+            home = int(homes[node])
+            _link(links, node, int(notes[home]) - 1, 0, home, home)
+        self._queue[:count, 0] = homes
+        used = _grow(land, self.regions, np.arange(count), self._queue, count, self._whole, False)
+        self._cells = self._queue[:used, 0].astype(np.int64)
+        self._owners = (notes[self._cells] & REGION).astype(np.int64) - 1
+        ones, slots = np.nonzero(links[..., OTHER] >= 0)
+        self._groups = join_pairs(count, ones, links[ones, slots, OTHER]).leaders
+
+    def join_at_gaps(self) -> None:
+        is_open = self._land.ground[self._cells] & IN_THE_WAY == 0
+        places, owners = np.stack(np.unravel_index(self._cells[is_open], self._shape), axis=1), self._owners[is_open]
+        if not len(places):
+            return
+        notes = self.regions.notes.reshape(self._shape)
+        gaps = narrowest_gaps(places, self._groups[owners], self._shape)
+        lows, highs = np.maximum(places[gaps].min(axis=1) - _AROUND_A_GAP, 0), places[gaps].max(axis=1) + _AROUND_A_GAP
+        for (one, other), low, high in zip(owners[gaps].tolist(), lows, highs, strict=True):
+            if self._groups[one] == self._groups[other]:
+                continue
+            part = notes[low[0] : high[0] + 1, low[1] : high[1] + 1, low[2] : high[2] + 1]
+            y, z, x = np.nonzero(part)
+            own = self._groups[(part[y, z, x] & REGION) - 1] == self._groups[one]
+            sources = np.ravel_multi_index((y + low[0], z + low[1], x + low[2]), self._shape)[own]
+            self._tunnel(sources, np.array([low, high]))
+
+    def join_the_rest(self) -> None:
+        """Where lava or a fence was in the way, let the smaller group dig in all directions."""
+        walled_in = np.zeros(len(self._groups), np.bool_)
+        while True:
+            sizes = np.bincount(self._groups[~walled_in], minlength=len(walled_in))
+            if np.count_nonzero(sizes) <= 1:
+                return
+            members = self._groups == np.where(sizes, sizes, len(sizes)).argmin()
+            walled_in[members] = not self._tunnel(self._cells[members[self._owners]], self._whole)
+
+    def _tunnel(self, sources: Cells, bounds: Cells) -> bool:
+        """Dig from some cells of one group, within bounds. Returns whether that met another group, which it joins."""
+        if not 0 < len(sources) < len(self._queue):
+            return False
+        self._queue[: len(sources), 0] = sources
+        own = self._groups[(self.regions.notes[sources[0]] & REGION) - 1]
+        met = _grow(self._land, self.regions, self._groups, self._queue, len(sources), bounds, True)
+        if met >= 0:
+            self._groups[self._groups == self._groups[met]] = own
+        return met >= 0
+
+
+@kernel
+def _grow(land: Land, regions: Regions, groups: Cells, queue: Table, sources: int, bounds: Cells, tunnels: bool) -> int:
+    """Spread from the first cells in the queue, and link the regions of different groups. Returns the queue's length.
+
+    The queue has a list for each price. An entry is a cell and the entry before it; `last` has each list's end.
+    A search for `tunnels` stays within the corners in `bounds`, and ends at the first meeting. It leaves only the
+    tunnel's cells in their region, and returns the node that it met, or -1.
+    """
+    ground, toll, _, steps, moves = land
+    notes, links = regions
+    last, used = np.full(_FURTHEST + 1, -1), sources
+    options = np.empty((TWO_WAY_MOVES, 2), np.int64)
+    for entry in range(sources):
+        spent = notes[queue[entry, 0]] >> _PRICE_SHIFT
+        queue[entry, 1], last[spent] = last[spent], entry
+    met = -1
+    for spent in range(_FURTHEST + 1):
+        while last[spent] >= 0:
+            feet, last[spent] = np.int64(queue[last[spent], 0]), queue[last[spent], 1]
+            if notes[feet] >> _PRICE_SHIFT != spent:
+                continue
+            notes[feet] |= _SETTLED
+            y, column = divmod(feet, steps[3])
+            z, x = divmod(column, steps[5])
+            if not (bounds[0, 0] <= y <= bounds[1, 0] and bounds[0, 1] <= z <= bounds[1, 1]):
+                continue
+            if not bounds[0, 2] <= x <= bounds[1, 2]:
+                continue
+            node = (notes[feet] & REGION) - 1
+            for i in range(price_moves(ground, toll, moves, notes, feet, tunnels or spent <= _NEAR, options)):
+                move, price = options[i, 0], options[i, 1]
+                there, total = feet + moves[move, SHIFT], spent + price
+                note = notes[there]
+                if note & _SETTLED:
+                    other = (note & REGION) - 1
+                    if groups[other] != groups[node]:
+                        _link(links, node, other, total + (note >> _PRICE_SHIFT), feet, there)
+                        if tunnels:
+                            met = other
+                            mark_way_home(moves, notes, feet)
+                    continue
+                limit = _FURTHEST if tunnels else _ON_FOOT if price <= _CHEAP else _NEAR
+                if total <= limit and (not note or total < note >> _PRICE_SHIFT) and used < len(queue):
+                    notes[there] = total << _PRICE_SHIFT | move << _MOVE_SHIFT | node + 1
+                    queue[used, 0], queue[used, 1], last[total] = there, last[total], used
+                    used += 1
+        if met >= 0:
+            break
+    for entry in range(sources, used if tunnels else 0):
+        if not notes[queue[entry, 0]] & ON_A_LINK:
+            notes[queue[entry, 0]] = 0
+    return met if tunnels else used
+
+
+@kernel
+def _link(links: Table, one: int, other: int, price: int, near_cell: int, far_cell: int) -> None:
+    """Note a way between two nodes, if it is their cheapest. A node with too many links loses the dearest."""
+    for a, b in ((one, other), (other, one)):
+        slot = 0
+        for i in range(LINKS_PER_NODE):
+            if links[a, i, OTHER] == b or links[a, i, OTHER] < 0:
+                slot = i
+                break
+            if links[a, i, PRICE] > links[a, slot, PRICE]:
+                slot = i
+        if price < links[a, slot, PRICE] or links[a, slot, OTHER] != b:
+            links[a, slot, OTHER], links[a, slot, PRICE] = b, price
+            links[a, slot, _NEAR_CELL], links[a, slot, _FAR_CELL] = near_cell, far_cell
+
+
+@kernel
+def mark_way_home(moves: Cells, notes: Notes, feet: int) -> None:
+    """Note the cells between one of a region and its node as ON_A_LINK."""
+    notes[feet] |= ON_A_LINK
+    while notes[feet] >> _PRICE_SHIFT:
+        feet -= moves[notes[feet] >> _MOVE_SHIFT & 15, SHIFT]
+        notes[feet] |= ON_A_LINK
+
+
+@kernel
+def _measure(land: Land, regions: Regions) -> None:
+    """Follow each link from where its regions meet back to both nodes, marking its cells and counting."""
+    ground, _, roof, steps, moves = land
+    notes, links = regions
+    up = steps[3]
+    for node in range(len(links)):
+        for slot in range(LINKS_PER_NODE):
+            dug = under_sky = length = 0
+            for end in range(2 if links[node, slot, OTHER] >= 0 else 0):
+                feet = np.int64(links[node, slot, _NEAR_CELL + end])
+                while True:
+                    notes[feet] |= ON_A_LINK
+                    dug += (ground[feet] | ground[feet + up]) & IN_THE_WAY
+                    under_sky |= feet // up > roof[feet % up]
+                    length += 1
+                    if not notes[feet] >> _PRICE_SHIFT:
+                        break
+                    feet -= moves[notes[feet] >> _MOVE_SHIFT & 15, SHIFT]
+            links[node, slot, DUG], links[node, slot, UNDER_SKY], links[node, slot, LENGTH] = dug, under_sky, length

@@ -1,0 +1,212 @@
+"""A player who follows a route. It reads the save with nbtlib, and uses nothing of the code under test.
+
+Its prices are its own, in blocks of walking, from rough times in the game.
+"""
+
+import heapq
+import itertools
+import math
+import re
+from collections import deque
+
+import numpy as np
+from numba import njit
+
+from tests import anvil
+
+STEP, JUMP, SWIM, CLIMB, DIG = 1, 2, 3, 6, 6
+OPEN, WATER, THIN_WALL, BLOCK, HOT, LAVA, FOREVER = range(7)
+"""Light passes the first three. One can stand on a BLOCK only, and dig all but the last two."""
+LETTERS = {"w": (-1, 0, 0), "e": (1, 0, 0), "n": (0, 0, -1), "s": (0, 0, 1), "u": (0, 1, 0), "d": (0, -1, 0)}
+SIDES = {"west": "w", "east": "e", "north": "n", "south": "s", "up": "u", "down": "d"}
+
+_KINDS = [
+    (FOREVER, r"bedrock|reinforced_deepslate"),
+    (LAVA, r"lava"),
+    (WATER, r"water|bubble_column|kelp.*|.*seagrass"),
+    (HOT, r"magma_block"),
+    (THIN_WALL, r"cobweb|pointed_dripstone|.*fence|.*_wall|iron_bars|.*fire|cactus|sweet_berry_bush|powder_snow"),
+    (BLOCK, r".*_block|potted_.*|rooted_dirt|.*mangrove_roots|mushroom_stem"),
+    (OPEN, r".*air|.*grass|.*fern|.*vines?|.*vines_plant|glow_lichen|sculk_vein|.*torch|.*rail|.*carpet|snow|ladder"),
+    (OPEN, r".*_mushroom|.*roots|spore_blossom|small_dripleaf|big_dripleaf_stem|dead_bush|sugar_cane|lily_pad|.*_door"),
+    (OPEN, r"dandelion|poppy|.*tulip|azure_bluet|oxeye_daisy|cornflower|lil(y_of.*|ac)|rose_bush|peony|sunflower|allium"),
+    (OPEN, r"blue_orchid|pink_petals|wheat|carrots|potatoes|beetroots|.*sapling|tripwire.*|.*button|.*sign|.*_gate"),
+    (OPEN, r"small_amethyst_bud|.*_pressure_plate|redstone_wire|lever|.*banner"),
+]
+
+
+def kind_of(state):
+    name = state.partition("[")[0].removeprefix("minecraft:")
+    kind = next((kind for kind, pattern in _KINDS if re.fullmatch(pattern, name)), BLOCK)
+    return WATER if kind == OPEN and "waterlogged=true" in state else kind
+
+
+class World:
+    """The finished chunks of a save of 1.18 or later that lie near some positions."""
+
+    def __init__(self, folder, near):
+        near = np.array(near)
+        low, high = (near.min(axis=0) - 32) // 16, (near.max(axis=0) + 32) // 16
+        self.origin = (16 * int(low[0]), -80, 16 * int(low[2]))
+        self.kinds = np.zeros((16 * (high[0] - low[0] + 1), 320, 16 * (high[2] - low[2] + 1)), np.uint8)
+        self.kinds[:] = FOREVER
+        known = {}
+        for (x, z), raw in anvil.all_chunks(folder / "region").items():
+            if not (low[0] <= x <= high[0] and low[2] <= z <= high[2] and b"full" in raw):
+                continue
+            chunk = anvil.parse(raw)
+            if not str(chunk["Status"]).endswith("full"):
+                continue
+            column = self.kinds[16 * (x - low[0]) :, :, 16 * (z - low[2]) :][:16, :, :16]
+            sections = {y: one for y, one in anvil.sections(chunk).items() if "block_states" in one and y < 14}
+            column[:, 80 + 16 * min(sections) : -16] = OPEN
+            for y, section in sections.items():
+                states = anvil.blocks(section, chunk["DataVersion"]).tolist()
+                known |= {state: kind_of(state) for state in set(states) - known.keys()}
+                kinds = np.frombuffer(bytes(map(known.get, states)), np.uint8).reshape(16, 16, 16)
+                column[:, 80 + 16 * y : 96 + 16 * y] = kinds.transpose(2, 0, 1)
+        self.kinds[[0, 1, -2, -1]] = self.kinds[:, :, [0, 1, -2, -1]] = FOREVER
+
+    def index(self, position):
+        return position[0] - self.origin[0], position[1] - self.origin[1], position[2] - self.origin[2]
+
+    def __getitem__(self, position):
+        return self.kinds.item(self.index(position))
+
+
+def moved(position, by):
+    return position[0] + by[0], position[1] + by[1], position[2] + by[2]
+
+
+def above(position, blocks=1):
+    return position[0], position[1] + blocks, position[2]
+
+
+class Walker:
+    def __init__(self, world, start):
+        self.world, self.feet = world, tuple(start)
+        self.cost, self.dug, self.climbed = 0, set(), 0
+
+    def held(self):
+        return self.world[self.feet] == WATER or self.world[above(self.feet, -1)] in (BLOCK, FOREVER)
+
+    def follow(self, way, to_dig):
+        """Make the moves of one step. Only the blocks in `to_dig` may be dug, and all of them must be in the way."""
+        to_dig, fallen = set(map(tuple, to_dig)), 0
+        for letter, following in zip(way, way[1:] + " ", strict=False):
+            jumps, was_in_water = letter.isupper(), self.world[self.feet] == WATER
+            headroom = [above(self.feet, 2)] if jumps else []
+            self.feet = above(moved(self.feet, LETTERS[letter.lower().replace("f", "d")]), jumps)
+            for cell in (*headroom, above(self.feet), self.feet):
+                if self.world[cell] > WATER:
+                    assert cell in to_dig, f"{cell} is in the way, and is not to be dug"
+                    to_dig.remove(cell)
+                    self._dig(cell)
+            fallen = fallen + 1 if letter == "f" else 0
+            assert fallen <= 3, f"the fall to {self.feet} hurts"
+            if following == "f":
+                self.cost += STEP if letter != "f" else 0
+            elif self.world[self.feet] == WATER:
+                self.cost += SWIM
+            elif not self.held() or letter in "ud":
+                self.cost += CLIMB
+                self.climbed += not self.held() and not (was_in_water and letter == "u")
+            else:
+                self.cost += JUMP if jumps else STEP if letter != "f" else 0
+        assert not to_dig, f"{to_dig} are dug for nothing"
+
+    def _dig(self, cell):
+        assert self.world[cell] < LAVA, f"{cell} cannot be dug"
+        assert all(self.world[moved(cell, side)] != LAVA for side in LETTERS.values()), f"lava lies behind {cell}"
+        self.world.kinds[self.world.index(cell)] = OPEN
+        self.dug.add(cell)
+        self.cost += DIG
+
+    def place(self, site, side):
+        """Require that the player stands, and reaches and sees the site and the face of its support."""
+        towards = LETTERS[SIDES[side]]
+        assert self.world[above(self.feet, -1)] in (BLOCK, FOREVER), f"nothing to stand on at {self.feet}"
+        assert self.world[site] == OPEN and self.world[moved(site, towards)] > WATER, f"{site} has lost its support"
+        eyes, middle = moved(self.feet, (0.5, 1.62, 0.5)), moved(site, (0.5, 0.5, 0.5))
+        for target in (middle, moved(middle, [0.46 * part for part in towards])):
+            assert math.dist(eyes, target) <= 4.5, f"{site} is out of reach from {self.feet}"
+            line = np.floor(np.linspace(eyes, target, 200)).astype(int) - self.world.origin
+            assert self.world.kinds[tuple(line.T)].max() <= WATER, f"{site} is out of sight from {self.feet}"
+
+    def find_own_way(self, site):
+        """Go the cheapest way to anywhere within reach of a site, digging and climbing at will, and pay for it."""
+        kinds = self.world.kinds
+        if not hasattr(self, "_prices"):
+            self._prices, self._before = np.zeros(kinds.size, np.int32), np.zeros(kinds.size, np.int32)
+        start = np.ravel_multi_index(self.world.index(self.feet), kinds.shape)
+        end, cost = _go(kinds, start, np.array(self.world.index(site)), self._prices, self._before)
+        assert end >= 0, f"there is no way to {site}"
+        self.feet = moved([int(part) for part in np.unravel_index(end, kinds.shape)], self.world.origin)
+        self.cost += cost
+
+
+_MOVES = np.array(
+    [(0, 1, 0), (0, -1, 0), *((x, y, z) for (x, _, z), y in itertools.product(list(LETTERS.values())[:4], range(-3, 2)))]
+)
+
+
+@njit(cache=True)
+def _go(kinds, start, site, prices, before):
+    """A* with the walker's prices. It ends where the site is in reach and in sight, even on a ladder."""
+    _, height, depth = kinds.shape
+    flat, seen, waiting, end = kinds.reshape(-1), [start], [(0, 1, start)], -1
+    prices[start] = 1
+    while waiting:
+        _, price, cell = heapq.heappop(waiting)
+        if price > prices[cell]:
+            continue
+        x, y, z = cell // (height * depth), cell // depth % height, cell % depth
+        dx, dy, dz = site[0] - x, site[1] - y - 1.12, site[2] - z
+        if dx * dx + dy * dy + dz * dz <= 4.5**2:
+            clear = True
+            for i in range(41):
+                at = int(x + 0.5 + dx * i / 40), int(y + 1.62 + dy * i / 40), int(z + 0.5 + dz * i / 40)
+                clear &= kinds[at] <= WATER or (at[0] == x and at[2] == z and y <= at[1] <= y + 1)
+            if clear:
+                end = cell
+                break
+        for move in range(len(_MOVES)):
+            mx, my, mz = _MOVES[move, 0], _MOVES[move, 1], _MOVES[move, 2]
+            there = cell + (mx * height + my) * depth + mz
+            held = flat[there] == WATER or flat[there - depth] == BLOCK or flat[there - depth] == FOREVER
+            sideways = move >= 2
+            if sideways and my and not held:
+                continue
+            cost = SWIM if flat[there] == WATER else CLIMB if not (held and sideways) else JUMP if my > 0 else STEP
+            first, last = (0, max(1, 1 - my)) if sideways else (max(my, 0), max(my, 0))
+            for level in range(first, last + 1 + (sideways and my > 0)):
+                kind = flat[there + level * depth if level <= last else cell + 2 * depth]
+                cost += 10**6 if kind >= LAVA else DIG if kind > WATER else 0
+            if cost < 10**6 and not 0 < prices[there] <= price + cost:
+                seen.append(there)
+                prices[there], before[there] = price + cost, cell
+                ahead = max(0, abs(dx - mx) + abs(dz - mz) - 6)
+                heapq.heappush(waiting, (price + cost + ahead, price + cost, there))
+    cost, cell = prices[end] - 1, end
+    while end >= 0 and cell != start:
+        top = max(cell // depth % height, before[cell] // depth % height) + 1
+        for column in (cell, np.int64(before[cell])):
+            for level in range(top - column // depth % height + 1):
+                if flat[column + level * depth] > WATER:
+                    flat[column + level * depth] = OPEN
+        cell = before[cell]
+    for cell in seen:
+        prices[cell] = 0
+    return end, cost
+
+
+def lit_by(world, torches):
+    """Return the positions that get any light from some torches, if light passes all but full blocks."""
+    lit, waiting = set(torches), deque((torch, 14) for torch in torches)
+    while waiting:
+        position, level = waiting.popleft()
+        for side in LETTERS.values() if level > 1 else ():
+            if (there := moved(position, side)) not in lit and world[there] <= THIN_WALL:
+                lit.add(there)
+                waiting.append((there, level - 1))
+    return lit
