@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import struct
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -27,9 +29,13 @@ _SAME_AS_BELOW = 0xFF
 
 
 def read_chunk(
-    dimension: str, position: ChunkPosition, records: Records, translate: subchunk.Translator
+    dimension: str,
+    position: ChunkPosition,
+    records: Records,
+    translate: subchunk.Translator,
+    only: Container[int] | None = None,
 ) -> Chunk | None:
-    """Return a chunk, or None if there is no finished terrain."""
+    """Return a chunk, or None if there is no finished terrain. With `only`, other sections are left out."""
     version = records.get(tags.VERSION) or records.get(tags.OLD_VERSION)
     # Converters leave the progress out, and other readers take such a chunk as finished.
     progress = int.from_bytes(records[tags.PROGRESS], "little") if tags.PROGRESS in records else _FINISHED
@@ -43,11 +49,18 @@ def read_chunk(
     if not stored:
         return None
 
+    if tags.CHECKSUMS in records:
+        # Checksums that could not be brought up to date must keep a plan out of the chunk.
+        tags.read_checksums(records[tags.CHECKSUMS])
+
     levels = range(8) if dimension == NETHER else range(16)
     if dimension == OVERWORLD and tags.BIOMES in records:
         # A behaviour pack can make the overworld higher or deeper.
         levels = range(min(_DEEP_OVERWORLD.start, *stored), max(_DEEP_OVERWORLD.stop, max(stored) + 1))
-    sections = {y: subchunk.section(subchunk.parse(stored[y], y), translate) for y in stored if y in levels}
+    wanted = (y for y in stored if y in levels and (only is None or y in only))
+    sections = {y: subchunk.section(subchunk.parse(stored[y], y), translate) for y in wanted}
+    if only is not None:
+        return Chunk(position, levels, sections)
     chunk = Chunk(position, levels, sections, structures=read_structures(records))
     if dimension == OVERWORLD and tags.BIOMES not in records:
         chunk.safe_biomes = _safe_columns(records.get(tags.FLAT_BIOMES, b""), levels)
@@ -77,12 +90,12 @@ def _safe_cells(data: bytes, levels: range) -> dict[int, Any]:
             position += 1
             safe = None if safe is None else np.tile(safe[-256:], 16)
         else:
-            indices, size, start = subchunk.read_indices(data, position)
-            position = start + 4 * size
+            size, start = subchunk.find_palette(data, position)
+            layer, position = position, start + 4 * size
             if position > len(data):
                 raise DamagedData("its biomes are cut short")
-            is_safe = [biome in _SAFE_BIOMES for biome in np.frombuffer(data, "<i4", size, start).tolist()]
-            safe = np.array(is_safe)[indices] if any(is_safe) else None
+            is_safe = [biome in _SAFE_BIOMES for biome in struct.unpack_from(f"<{size}i", data, start)]
+            safe = np.array(is_safe)[subchunk.read_indices(data, layer, size)] if any(is_safe) else None
         if safe is not None:
             found[y] = safe.reshape(4, 4, 4, 4, 4, 4).all(axis=(1, 3, 5))
     return found

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import struct
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -12,7 +11,6 @@ from xxhash import xxh64_intdigest
 
 from world_io.blocks.lamps import Light
 from world_io.blocks.state import AIR, AIRS, name_of
-from world_io.errors import DamagedData
 from world_io.saves.bedrock import nbt, subchunk
 from world_io.saves.bedrock import records as tags
 from world_io.saves.bedrock.blocks import palette_entry
@@ -20,9 +18,6 @@ from world_io.saves.bedrock.level import GameVersion
 from world_io.saves.bedrock.records import Records
 from world_io.saves.bedrock.subchunk import Layer, SubChunk
 from world_io.saves.edits import SectionChanges
-
-_CHECKSUM = struct.Struct("<HbQ")
-"""A record's tag, its height if it is a sub-chunk, and its XXH64."""
 
 
 class ChunkChange(NamedTuple):
@@ -103,12 +98,6 @@ def _packed(indices: subchunk.Indices, palette_size: int) -> bytes:
 
 def _with_checksums(record: bytes, sub_chunks: Mapping[int, bytes]) -> bytes:
     """Games from 1.16 to 1.17 keep a checksum of each record, and may discard a chunk in which one is wrong."""
-    sums = {(tag, y): value for tag, y, value in read_checksums(record)}
+    sums = {(tag, y): value for tag, y, value in tags.read_checksums(record)}
     sums |= {(tags.SUB_CHUNK[0], y): xxh64_intdigest(data) for y, data in sub_chunks.items()}
-    return len(sums).to_bytes(4, "little") + b"".join(_CHECKSUM.pack(*name, value) for name, value in sums.items())
-
-
-def read_checksums(record: bytes) -> list[tuple[int, int, int]]:
-    if len(record) != 4 + _CHECKSUM.size * int.from_bytes(record[:4], "little"):
-        raise DamagedData("its list of checksums is cut short")
-    return list(_CHECKSUM.iter_unpack(record[4:]))
+    return len(sums).to_bytes(4, "little") + b"".join(tags.CHECKSUM.pack(*name, value) for name, value in sums.items())

@@ -6,6 +6,7 @@ import struct
 from collections.abc import Iterator
 from typing import Protocol
 
+from world_io.errors import DamagedData
 from world_io.geometry import ChunkPosition
 from world_io.rules import END, NETHER, OVERWORLD
 
@@ -24,6 +25,9 @@ SPAWN_AREAS = b"\x39"
 CHECKSUMS = b"\x3b"
 OLD_VERSION = b"\x76"
 STRUCTURE_BOXES = b"\x77"
+
+CHECKSUM = struct.Struct("<HbQ")
+"""A record's tag, its height if it is a sub-chunk, and its XXH64."""
 
 Records = dict[bytes, bytes]
 """A chunk's records, by what follows its prefix: a tag, and for a sub-chunk its height."""
@@ -48,6 +52,12 @@ def sub_chunk_tag(y: int) -> bytes:
 def read_records(source: Source, prefix: bytes) -> Records:
     # The overworld's prefix is also the beginning of the other dimensions', whose keys are longer.
     return {key[len(prefix) :]: value for key, value in source.items(prefix) if len(key) - len(prefix) in (1, 2)}
+
+
+def read_checksums(record: bytes) -> list[tuple[int, int, int]]:
+    if len(record) != 4 + CHECKSUM.size * int.from_bytes(record[:4], "little"):
+        raise DamagedData("its list of checksums is cut short")
+    return list(CHECKSUM.iter_unpack(record[4:]))
 
 
 def sub_chunks(records: Records) -> dict[int, bytes]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import struct
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -16,20 +17,21 @@ from world_io.blocks.state import AIR
 from world_io.errors import DamagedData, WorldError
 from world_io.geometry import Box, ChunkPosition, Position
 from world_io.rules import OVERWORLD
+from world_io.saves.assemble import assemble
 from world_io.saves.base import Chunk, Save, Whereabouts, world_identity
 from world_io.saves.bedrock import blocks, entities
 from world_io.saves.bedrock import records as tags
 from world_io.saves.bedrock.chunk import read_chunk
-from world_io.saves.bedrock.edit import ChunkChange, changed_records, read_checksums
+from world_io.saves.bedrock.edit import ChunkChange, changed_records
 from world_io.saves.bedrock.errors import NewerFormat, OlderFormat
 from world_io.saves.bedrock.level import read_level
 from world_io.saves.bedrock.leveldb.database import Database
 from world_io.saves.bedrock.leveldb.snapshot import listing
 from world_io.saves.bedrock.records import Records, Source, chunk_prefix, read_records
 from world_io.saves.bedrock.subchunk import Translator
-from world_io.saves.edits import Edit, Encoded, bounding_box, by_chunk, change_blocks, unreadable
+from world_io.saves.edits import Edit, Encoded, by_chunk, change_blocks, unreadable
 from world_io.saves.java.properties import read_properties
-from world_io.volume import DAMAGED, Unread
+from world_io.volume import DAMAGED, Unread, Volume
 
 _JAVA_TWINS = (
     ((1, 21, 110), versions.V1_21_9),
@@ -102,11 +104,14 @@ class BedrockSave(Save):
             try:
                 chunk = self._read_chunk(dimension, position)
             except DamagedData as error:
-                detail = f"{self.database.folder}: chunk {position[0]}, {position[1]}: {error}"
-                unread[position] = Unread(_CAUSES.get(type(error), DAMAGED), detail)
+                unread[position] = self._unread(position, error)
                 continue
             if chunk:
                 yield chunk
+
+    def _unread(self, position: ChunkPosition, error: DamagedData) -> Unread:
+        detail = f"{self.database.folder}: chunk {position[0]}, {position[1]}: {error}"
+        return Unread(_CAUSES.get(type(error), DAMAGED), detail)
 
     def _stored(self, dimension: str, position: ChunkPosition) -> tuple[Records, list[bytes]]:
         """Return a chunk's records, and those of its paintings and the like."""
@@ -122,9 +127,6 @@ class BedrockSave(Save):
         records, hangings = self._stored(dimension, position)
         chunk = read_chunk(dimension, position, records, self.translate)
         if chunk:
-            if tags.CHECKSUMS in records:
-                # Checksums that could not be brought up to date must keep a plan out of the chunk.
-                read_checksums(records[tags.CHECKSUMS])
             chunk.hung = list(entities.hung_cells(hangings))
             is_shallow = dimension == OVERWORLD and chunk.levels.start == 0
             chunk.caves_to_come = is_shallow and self.data_version >= versions.V1_18
@@ -173,19 +175,38 @@ class BedrockSave(Save):
         place, remove = _by_chunk(edit.place, edit.box), _by_chunk(edit.remove, edit.box)
         if not place and not remove:
             return Encoded()
-        box = bounding_box(edit)
-        assert box
-        volume = self.read_volume(dimension, box.grown(1))
+        volume = self._read_sites(dimension, itertools.chain(*place.values(), *remove.values()), edit.box)
         changes = change_blocks(volume, edit)
         encoded = Encoded(changed=list(changes), unreadable=unreadable(volume, edit))
         sections = by_chunk(changes.items())
         for position in _in_key_order(sections):
             prefix = chunk_prefix(dimension, position)
-            records = self.database.read(partial(read_records, prefix=prefix))
-            new = changed_records(records, sections[position], self.game_version)
+            new = changed_records(self._records(dimension, position), sections[position], self.game_version)
             values = {prefix + tag: value for tag, value in new.items()}
             encoded.records[position] = ChunkChange(values, place[position], remove[position])
         return encoded
+
+    def _read_sites(self, dimension: str, lights: Iterable[Light], box: Box) -> Volume:
+        """Return a volume that is right only in the sections that hold some lights and their supports."""
+        heights = defaultdict(set)
+        for light in lights:
+            for x, y, z in light.position, light.support_position:
+                heights[x >> 4, z >> 4].add(y >> 4)
+        self.database.refresh()
+        chunks, unread = [], {}
+        for position in _in_key_order(heights):
+            try:
+                records = self._records(dimension, position)
+                if chunk := read_chunk(dimension, position, records, self.translate, only=heights[position]):
+                    chunks.append(chunk)
+            except DamagedData as error:
+                unread[position] = self._unread(position, error)
+        volume = assemble(chunks, box)
+        volume.unread |= unread
+        return volume
+
+    def _records(self, dimension: str, position: ChunkPosition) -> Records:
+        return self.database.read(partial(read_records, prefix=chunk_prefix(dimension, position)))
 
 
 def _by_chunk(lights: Iterable[Light], box: Box) -> dict[ChunkPosition, list[Light]]:

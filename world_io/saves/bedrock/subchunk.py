@@ -28,9 +28,11 @@ LAYERED, WITH_HEIGHT = 8, 9
 _MAX_LAYERS = 2
 _MAX_PALETTE = 2**14
 _WATER = "minecraft:water[level=0]"
-_VERSION_TAG = b"\x03\x07\x00version"
+_ENTRY_HEAD = b"\x0a\0\0\x08\x04\0name"
+_VERSION_TAG = b"\x03\x07\0version"
 _ENTRY_TAIL = len(_VERSION_TAG) + 4 + 1
-_seen_entries: set[bytes] = set()
+_seen_entries: dict[bytes, bytes] = {}
+"""Whole entries that were parsed before, by what follows their head."""
 _MAX_SEEN, _MAX_SEEN_SIZE = 2**15, 1024
 
 
@@ -66,59 +68,76 @@ def parse(data: bytes, y: int) -> SubChunk:
     return SubChunk(data[:start], layers, data[position:])
 
 
-def read_indices(data: bytes, position: int) -> tuple[Indices, int, int]:
-    """Return a layer's indices, the length of its palette, and where that starts. Biomes are stored alike."""
-    if position >= len(data):
+def find_palette(data: bytes, layer: int) -> tuple[int, int]:
+    """Return the length of a layer's palette, and where that starts. Biomes are stored alike."""
+    if layer >= len(data):
         raise DamagedData("a sub-chunk is cut short")
-    bits = data[position] >> 1
+    bits = data[layer] >> 1
     if bits == 0:
-        return np.zeros(4096, np.uint16), 1, position + 1
+        return 1, layer + 1
     if bits not in WIDTHS:
         raise DamagedData(f"a sub-chunk has {bits} bits for each block")
-    end = position + 1 + 4 * -(-4096 // (32 // bits))
-    if end + 4 > len(data):
-        raise DamagedData("a sub-chunk is cut short")
-    indices = np.empty(4096, np.uint16)
-    highest = _unpack(data, position + 1, bits, indices)
+    end = layer + 1 + 4 * -(-4096 // (32 // bits))
     size = int.from_bytes(data[end : end + 4], "little")
-    if not highest < size <= _MAX_PALETTE:
+    if end + 4 > len(data) or not 0 < size <= _MAX_PALETTE:
+        raise DamagedData("a sub-chunk is cut short")
+    return size, end + 4
+
+
+def read_indices(data: bytes, layer: int, palette_size: int) -> Indices:
+    """Unpack a layer in which `find_palette` has found a palette."""
+    indices = np.zeros(4096, np.uint16)
+    bits = data[layer] >> 1
+    if bits and _unpack(data, layer + 1, bits, indices) >= palette_size:
         raise DamagedData("a sub-chunk's data points outside its palette")
-    return indices, size, end + 4
+    return indices
 
 
 @kernel
 def _unpack(data: bytes, position: int, bits: int, indices: Indices) -> int:
     """Fill `indices` from 32-bit words, and return the highest."""
     mask = (1 << bits) - 1
-    word = bits_left = highest = 0
-    for stored in range(4096):
-        if bits_left < bits:
-            low, high = data[position] | data[position + 1] << 8, data[position + 2] | data[position + 3] << 8
-            word = np.int64(low | high << 16)  # type: ignore[assignment]
-            position += 4
-            bits_left = 32
-        index = word & mask
-        indices[(stored & 15) << 8 | stored & 240 | stored >> 8] = index
-        if index > highest:
-            highest = index
-        word >>= bits
-        bits_left -= bits
+    stored = highest = 0
+    while stored < 4096:
+        word = 0
+        for i in range(4):
+            word |= np.int64(data[np.uint64(position + i)]) << 8 * i  # type: ignore[assignment]
+        position += 4
+        for _ in range(min(32 // bits, 4096 - stored)):
+            indices[np.uint64((stored & 15) << 8 | stored & 240 | stored >> 8)] = word & mask
+            highest = max(highest, word & mask)
+            word >>= bits
+            stored += 1
     return highest
 
 
 def _read_layer(data: bytes, start: int) -> Layer:
-    indices, size, position = read_indices(data, start)
+    size, position = find_palette(data, start)
+    entries = _familiar_palette(data[position:], size) or _parsed_palette(data, position, size)
+    return Layer(entries, read_indices(data, start, size), data[start : position + sum(map(len, entries))])
+
+
+def _familiar_palette(data: bytes, size: int) -> list[bytes] | None:
+    """Cut a palette where entries seem to begin. NBT ends itself, so if every piece is a known entry, that is right."""
+    before, *pieces = data.split(_ENTRY_HEAD, size)
+    if before or len(pieces) != size:
+        return None
+    pieces[-1] = pieces[-1][: pieces[-1].find(_VERSION_TAG) + _ENTRY_TAIL]
+    try:
+        return [_seen_entries[piece] for piece in pieces]
+    except KeyError:
+        return None
+
+
+def _parsed_palette(data: bytes, position: int, size: int) -> list[bytes]:
     entries = []
     for _ in range(size):
-        # The game writes the version last. NBT ends itself, so a guess that equals an entry seen before is right.
-        entry = data[position : data.find(_VERSION_TAG, position, position + _MAX_SEEN_SIZE) + _ENTRY_TAIL]
-        if entry not in _seen_entries:
-            entry = data[position : nbt.read(data, position)[1]]
-            if len(_seen_entries) < _MAX_SEEN and len(entry) <= _MAX_SEEN_SIZE:
-                _seen_entries.add(entry)
+        entry = data[position : nbt.read(data, position)[1]]
+        if entry.startswith(_ENTRY_HEAD) and len(entry) <= _MAX_SEEN_SIZE and len(_seen_entries) < _MAX_SEEN:
+            _seen_entries[entry.removeprefix(_ENTRY_HEAD)] = entry
         entries.append(entry)
         position += len(entry)
-    return Layer(entries, indices, data[start:position])
+    return entries
 
 
 def section(sub_chunk: SubChunk, translate: Translator) -> Section:
@@ -130,12 +149,12 @@ def section(sub_chunk: SubChunk, translate: Translator) -> Section:
     if not others:
         return Section(palette, blocks.indices if len(palette) > 1 else None)
     extras = list(map(translate, others[0].entries))
-    shared_cells = np.flatnonzero(np.array([extra != AIR for extra in extras])[others[0].indices])
+    shared_cells = np.flatnonzero(np.array([extra != AIR for extra in extras]).take(others[0].indices))
     pairs = blocks.indices[shared_cells].astype(np.int64) * len(extras) + others[0].indices[shared_cells]
-    distinct, which = np.unique(pairs, return_inverse=True)
+    distinct = sorted(set(pairs.tolist()))
     indices = blocks.indices.copy()
-    indices[shared_cells] = len(palette) + which
-    both = [_together(palette[pair // len(extras)], extras[pair % len(extras)]) for pair in distinct.tolist()]
+    indices[shared_cells] = len(palette) + np.searchsorted(distinct, pairs)
+    both = [_together(palette[pair // len(extras)], extras[pair % len(extras)]) for pair in distinct]
     return Section(palette + both, indices)
 
 

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import heapq
-import itertools
 import os
 import re
 from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import suppress
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 
 from world_io.errors import DamagedData
@@ -22,7 +21,7 @@ Listing = tuple[tuple[str, int, int], ...]
 """The name, size and time of each of a database's files."""
 
 _NUMBERED = re.compile(r"(?:MANIFEST-)?([0-9]{1,19})(?:\.(?:log|ldb|sst|dbtmp))?")
-_key, _sequence, _largest = attrgetter("key"), attrgetter("sequence"), attrgetter("largest")
+_key, _largest = itemgetter(0), attrgetter("largest")
 
 
 class Moved(Exception):
@@ -84,12 +83,20 @@ class Snapshot:
         return self._between(prefix, stem[:-1] + bytes([stem[-1] + 1]) if stem else None)
 
     def _between(self, start: bytes, stop: bytes | None) -> Iterator[tuple[bytes, bytes]]:
+        """Of all that the files say about a key, that with the highest sequence number counts."""
         sources = [self._from_tables(run, start, stop) for run in self._runs]
-        sources.append(self._from_logs(start, stop))
-        for key, versions in itertools.groupby(heapq.merge(*sources, key=_key), _key):
-            value = max(versions, key=_sequence).value
-            if value is not None:
-                yield key, value
+        if self._logged:
+            sources.append(self._from_logs(start, stop))
+        current, newest, result = b"", -1, None
+        for key, sequence, value in sources[0] if len(sources) == 1 else heapq.merge(*sources, key=_key):
+            if key != current:
+                if result is not None:
+                    yield current, result
+                current, newest = key, -1
+            if sequence > newest:
+                newest, result = sequence, value
+        if result is not None:
+            yield current, result
 
     def _from_tables(self, run: list[TableFile], start: bytes, stop: bytes | None) -> Iterator[Version]:
         for number in range(bisect_left(run, start, key=_largest), len(run)):
@@ -103,7 +110,7 @@ class Snapshot:
             path, entry = self._logged[keys[number]]
             with path.open("rb", buffering=0) as file:
                 value = log.read_value(file, entry) if entry.kind == VALUE else None
-            yield Version(entry.key, entry.sequence, value)
+            yield entry.key, entry.sequence, value
 
 
 def _sorted_runs(manifest: Manifest) -> list[list[TableFile]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from bisect import bisect_left
 from collections import OrderedDict
 from collections.abc import Iterator
@@ -21,25 +22,21 @@ _UNCOMPRESSED = 0
 _WINDOW_BITS = {2: 15, 4: -15}
 """For Mojang's two compressions: zlib, and raw deflate."""
 MAX_BLOCK = 128 * 2**20
-_MAX_KEY_GROWTH = 64
-"""Keys share their beginnings. LevelDB spells out every 16th, so they cannot grow further than that."""
+"""For its bytes, and again for its keys, which share their beginnings and grow when they are spelled out."""
 _CACHE_BYTES = 48 * 2**20
 _BYTES_FOR_AN_ENTRY = 200
 
 
-class Version(NamedTuple):
-    """What one file says about a key. Of several, that with the highest sequence number counts."""
+Version = tuple[bytes, int, bytes | None]
+"""What one file says about a key: the key, a sequence number, and the value, or None if it was deleted.
 
-    key: bytes
-    sequence: int
-    value: bytes | None
-    """None if the key was deleted."""
+A plain tuple, since one is made for every entry that is read.
+"""
 
 
 class _Block(NamedTuple):
     keys: list[bytes]
-    trailers: list[int]
-    values: list[bytes]
+    versions: list[Version]
     weight: int
 
 
@@ -51,37 +48,37 @@ class Tables:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._blocks: OrderedDict[tuple[int, bytes], _Block] = OrderedDict()
+        self._blocks: OrderedDict[tuple[int, bytes | None], _Block] = OrderedDict()
         self._weight = 0
+        self._lock = threading.Lock()
 
     def scan(self, table: TableFile, start: bytes, stop: bytes | None) -> Iterator[Version]:
         """Yield the entries from one key up to another."""
-        index = self._block(table, b"")
+        index = self._block(table, None)
         # A block's key in the index is at least its last key, and at most the next block's first.
         for number in range(bisect_left(index.keys, start), len(index.keys)):
-            keys, trailers, values, _ = self._block(table, index.values[number])
-            end = len(keys) if stop is None else bisect_left(keys, stop)
-            for i in range(bisect_left(keys, start), end):
-                yield Version(keys[i], trailers[i] >> 8, values[i] if trailers[i] & 255 == VALUE else None)
+            keys, versions, _ = self._block(table, index.versions[number][2] or b"")
+            yield from versions[bisect_left(keys, start) : len(keys) if stop is None else bisect_left(keys, stop)]
             if stop is not None and index.keys[number] >= stop:
                 return
 
-    def _block(self, table: TableFile, handle: bytes) -> _Block:
-        """Return the block that a handle points to, or for an empty handle the index."""
+    def _block(self, table: TableFile, handle: bytes | None) -> _Block:
+        """Return the block that a handle points to, or without a handle the index."""
         name = table.number, handle
-        if name in self._blocks:
-            self._blocks.move_to_end(name)
-            return self._blocks[name]
-        path = self._path(table)
-        try:
-            block = _parse(_read_block(path, table.size, handle))
-        except DamagedData as error:
-            raise DamagedData(f"{path.name}: {error}") from None
-        self._blocks[name] = block
-        self._weight += block.weight
-        while self._weight > _CACHE_BYTES:
-            self._weight -= self._blocks.popitem(last=False)[1].weight
-        return block
+        with self._lock:
+            if name in self._blocks:
+                self._blocks.move_to_end(name)
+                return self._blocks[name]
+            path = self._path(table)
+            try:
+                block = _parse(_read_block(path, table.size, handle), is_index=handle is None)
+            except DamagedData as error:
+                raise DamagedData(f"{path.name}: {error}") from None
+            self._blocks[name] = block
+            self._weight += block.weight
+            while self._weight > _CACHE_BYTES:
+                self._weight -= self._blocks.popitem(last=False)[1].weight
+            return block
 
     def _path(self, table: TableFile) -> Path:
         path = self._folder / f"{table.number:06}.ldb"
@@ -89,12 +86,12 @@ class Tables:
         return older_name if not path.exists() and older_name.exists() else path
 
 
-def _read_block(path: Path, file_size: int, handle: bytes) -> bytes:
+def _read_block(path: Path, file_size: int, handle: bytes | None) -> bytes:
     with path.open("rb") as file:
         if not _FOOTER_SIZE <= file_size <= file.seek(0, 2):
             raise DamagedData("it is cut short")
-        cursor = Cursor(handle)
-        if not handle:
+        cursor = Cursor(handle or b"")
+        if handle is None:
             file.seek(file_size - _FOOTER_SIZE)
             cursor = Cursor(file.read(_FOOTER_SIZE))
             if not cursor.data.endswith(_MAGIC):
@@ -127,12 +124,13 @@ def _inflate(data: bytes, compression: int) -> bytes:
     return plain
 
 
-def _parse(data: bytes) -> _Block:
+def _parse(data: bytes, *, is_index: bool) -> _Block:
     restarts = int.from_bytes(data[-4:], "little")
     end = len(data) - 4 * (restarts + 1)
     if end < 0:
         raise DamagedData("a block is cut short")
-    keys, trailers, values = [], [], []
+    keys: list[bytes] = []
+    versions: list[Version] = []
     key, position, key_bytes = b"", 0, 0
     while position < end:
         shared, fresh, size = data[position : position + 3]
@@ -146,14 +144,16 @@ def _parse(data: bytes) -> _Block:
             shared, fresh, size = cursor.varint(), cursor.varint(), cursor.varint()
             position = cursor.position
         value_start = position + fresh
-        key_bytes += shared + fresh
+        key_bytes += shared + fresh + _BYTES_FOR_AN_ENTRY
         if shared > len(key) or shared + fresh < TRAILER_SIZE or value_start + size > end:
             raise DamagedData("an entry does not fit its block")
-        if key_bytes > min(_MAX_KEY_GROWTH * end, MAX_BLOCK) or len(keys) * _BYTES_FOR_AN_ENTRY > MAX_BLOCK:
+        if key_bytes > MAX_BLOCK:
             raise DamagedData("a block is too large")
         key = key[:shared] + data[position:value_start]
         position = value_start + size
         keys.append(key[:-TRAILER_SIZE])
-        trailers.append(int.from_bytes(key[-TRAILER_SIZE:], "little"))
-        values.append(data[value_start:position])
-    return _Block(keys, trailers, values, end + key_bytes + _BYTES_FOR_AN_ENTRY * (len(keys) + 1))
+        trailer = int.from_bytes(key[-TRAILER_SIZE:], "little")
+        # An index borrows its keys from the blocks, whatever their kind.
+        has_value = is_index or trailer & 255 == VALUE
+        versions.append((keys[-1], trailer >> 8, data[value_start:position] if has_value else None))
+    return _Block(keys, versions, end + key_bytes + _BYTES_FOR_AN_ENTRY)
