@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import json
+import re
 import sys
 import tomllib
 from fnmatch import fnmatchcase
@@ -140,6 +141,12 @@ def entry(block: dict[str, Any], shapes: dict[str, Any], kinds: dict[str, int]) 
     }
 
 
+def spelled_out(pattern: str) -> list[str]:
+    """Return the names that a pattern such as `{red,blue}_wool` stands for."""
+    choices = [part.split(",") for part in re.split("[{}]", pattern)]
+    return ["".join(parts) for parts in itertools.product(*choices)]
+
+
 def generate(package: Path) -> str:
     def load(name: str) -> Any:
         return json.loads((package / "minecraft-data/data/pc" / name).read_text())
@@ -147,7 +154,11 @@ def generate(package: Path) -> str:
     shapes = load(f"{GAME_VERSION}/blockCollisionShapes.json")
     kinds: dict[str, int] = {}
     blocks = {block["name"]: entry(block, shapes, kinds) for block in load(f"{GAME_VERSION}/blocks.json")}
-    blocks |= {name: blocks[model] for name, model in RULES["like"].items()}
+    for wood, model in RULES["wood_like"].items():
+        blocks |= {name.replace(model, wood): blocks[name] for name in blocks if model in name and "leaves" not in name}
+    colours = ",".join(name.removesuffix("_wool") for name in blocks if name.endswith("_wool"))
+    for pattern, model in RULES["like"].items():
+        blocks |= dict.fromkeys(spelled_out(pattern.replace("COLOURS", colours)), blocks[model])
     # 1.12 does not store the shape of a stair, and most are straight.
     legacy = {
         key: state.removeprefix("minecraft:").replace("shape=outer_right", "shape=straight")

@@ -48,8 +48,9 @@ class Generated(NamedTuple):
     never: Names
     signs: Names
     weak_signs: Names
+    floor_signs: Names
+    legs: Names
     cave: bool
-    legs: bool
     dimension: str | None
 
 
@@ -72,8 +73,9 @@ def generated_kinds() -> list[Generated]:
             never=Names(kind.get("never", ())),
             signs=Names(kind.get("signs", ())),
             weak_signs=Names(kind.get("weak_signs", ())),
+            floor_signs=Names(kind.get("floor_signs", ())),
+            legs=Names(kind.get("legs", ())),
             cave=kind.get("cave", False),
-            legs=kind.get("legs", False),
             dimension=kind.get("dimension"),
         )
         for kind in _table()["generated"]

@@ -12,6 +12,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from world_io.blocks.guesses import guess
 from world_io.blocks.state import UNLOADED, join, name_of, properties_of, qualified
 from world_io.errors import WorldError
 from world_io.text import read_toml
@@ -54,9 +55,6 @@ class Traits(NamedTuple):
     melts_above: int = 15
 
 
-_UNKNOWN = Traits(Flag.UNKNOWN | Flag.BEARS | Flag.SOLID)
-
-
 @cache
 def _table() -> dict[str, Any]:
     table = json.loads(resources.files("world_io.blocks").joinpath("data/java.json").read_bytes())
@@ -79,7 +77,18 @@ def vanilla_traits(state: str) -> Traits:
             if ",".join({**values, key: given[key]}.values()) in entry["kinds"]:
                 values[key] = given[key]
         entry = entry["kinds"][",".join(values.values())]
-    return _UNKNOWN if entry is None else _table()["kinds"][entry]
+    return _guessed_traits(name_of(state)) if entry is None else _table()["kinds"][entry]
+
+
+def _guessed_traits(name: str) -> Traits:
+    """A guess may add a floor or take away a roof. It never lets light through, shines, or holds a light."""
+    flags = Flag.UNKNOWN | Flag.BEARS | Flag.SOLID
+    kind = guess(name)
+    if kind and not kind.terrain:
+        flags |= Flag.NO_ROOF
+    if kind and kind.plant:
+        flags |= Flag.FITS_FEET | Flag.FITS_HEAD
+    return Traits(flags.value)
 
 
 def has_one_meaning(name: str) -> bool:
@@ -140,10 +149,7 @@ def traits_of(state: str, mods: tuple[ModBlock, ...] = ()) -> Traits:
 
 
 def read_mod_blocks(path: Path) -> tuple[ModBlock, ...]:
-    content = read_toml(path)
-    blocks = content.get("blocks")
-    if content.get("version", 1) not in (1, "1"):
-        raise WorldError(f"{path} has version {content['version']}, and this cavelight reads version 1. Upgrade it")
+    blocks = read_toml(path, version=1).get("blocks")
     if not isinstance(blocks, dict) or not all(_is_rule(rule) for rule in blocks.values()):
         raise WorldError(
             f'{path}: give each block a table [blocks."mod:name"] with `like`, and `natural` or `emission`'

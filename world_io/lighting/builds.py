@@ -28,8 +28,8 @@ _MASONRY_RADIUS = 3
 _WEIGHTS = {Role.RUBBLE: 2, Role.MASONRY: 3}
 _ENOUGH_WEIGHT = 90
 """30 planks or 45 cobblestones in a cube of 7. A bridge that is three wide has 21, and a floor 49."""
-_ROOM_RADIUS = 8
-_SETTLED_RADIUS = 11
+_ROOM_RADIUS = 7
+_SETTLED_RADIUS = 10
 _UP = 3
 
 

@@ -16,7 +16,7 @@ from world_io.lighting.floors import floors
 from world_io.lighting.landmarks import Mask, cells_around, has_nearby, offsets_in
 from world_io.lighting.light import Terrain
 from world_io.lighting.sites import Sites
-from world_io.lighting.structures import NO_RECORDS
+from world_io.lighting.structures import NO_RECORDS, has_records
 from world_io.rules import NETHER
 from world_io.volume import Cells, Levels
 
@@ -101,8 +101,11 @@ class Scene:
 
     def notes(self) -> list[str]:
         """Return what the user should know about how this terrain was judged."""
-        builds = self.sites.builds
-        by_blocks_alone = builds and len(builds.blocks) and not self.terrain.volume.keeps_structures
+        builds, volume = self.sites.builds, self.terrain.volume
+        if builds is None:
+            return []
+        # Bedrock's records are always few. On Java it is worth a word only where it made a difference.
+        by_blocks_alone = self.terrain.rules.edition == "bedrock" or not has_records(volume, builds.blocks).all()
         return [NO_RECORDS] if by_blocks_alone else []
 
     def unknown_blocks(self, floors: Cells) -> Counter[str]:

@@ -10,15 +10,16 @@ import numpy as np
 
 from world_io.blocks.roles import Generated, Role, generated_kinds
 from world_io.geometry import WORLD_EDGE, Box
-from world_io.lighting.landmarks import Landmarks, Mask, has_nearby
+from world_io.lighting.landmarks import Landmarks, Mask, cells_around, has_nearby, offsets_in, weighs_nearby
 from world_io.volume import Cells, Positions, Volume
 
-SIGN_RADIUS = 4
+_SIGN_RADIUS = 4
 """As far as a dungeon's walls are from its spawner."""
+_CLOSE_ABOVE = offsets_in(Box(-1, 1, -1, 1, 2, 1))
 _WITHOUT_MONSTERS = ("minecraft:ancient_city", "minecraft:trial_chambers")
 NO_RECORDS = (
-    "This world has no records of its structures that cavelight can read, so builds were told from them by their "
-    "blocks alone. A village or a temple may be named as a build, and ancient cities and trial chambers count as dark"
+    "Some chunks keep few or no records of generated structures, so builds were told from them by blocks alone. "
+    "A village or a temple may be named as a build"
 )
 
 
@@ -58,23 +59,49 @@ def kind_of(structure: str) -> Generated:
 def _recorded_boxes(volume: Volume) -> dict[Generated, list[Box]]:
     boxes = defaultdict(list)
     for piece in volume.structures:
-        kind = kind_of(piece.structure)
         # Doors, steps and debris stick out of a piece by a block.
-        box = piece.box.grown(1)
-        boxes[kind].append(box._replace(y1=-WORLD_EDGE) if kind.legs else box)
+        boxes[kind_of(piece.structure)].append(piece.box.grown(1))
     return boxes
 
 
 def _belongs(landmarks: Landmarks, cells: Cells, kind: Generated, boxes: list[Box]) -> Mask:
     """Flag the cells that lie in a structure of one kind."""
     terrain = landmarks.terrain
-    inside = in_any(boxes, terrain.volume.positions(cells))
-    if kind.dimension in (None, terrain.rules.dimension):
-        signs = landmarks.called(kind.signs)
-        if not terrain.volume.keeps_structures:
-            signs |= landmarks.called(kind.weak_signs)
-        inside[~inside] = has_nearby(terrain, cells[~inside], signs, SIGN_RADIUS)
+    places = terrain.volume.positions(cells)
+    inside = in_any(boxes, places)
+    maybe_leg = ~inside & landmarks.called(kind.legs)[terrain.states[cells]]
+    if maybe_leg.any():
+        inside[maybe_leg] = in_any([box._replace(y1=-WORLD_EDGE) for box in boxes], places[maybe_leg])
+    if inside.all() or kind.dimension not in (None, terrain.rules.dimension):
+        return inside
+    inside[~inside] = has_nearby(terrain, cells[~inside], landmarks.called(kind.signs), _SIGN_RADIUS)
+    inside[~inside] = _near_a_floor_of(landmarks, cells[~inside], landmarks.called(kind.floor_signs))
+    unsure = ~inside & ~has_records(terrain.volume, cells)
+    inside[unsure] = has_nearby(terrain, cells[unsure], landmarks.called(kind.weak_signs), _SIGN_RADIUS)
     return inside
+
+
+def _near_a_floor_of(landmarks: Landmarks, cells: Cells, signs: Mask) -> Mask:
+    """Flag the cells that have some signs near them, none of which has another close above it."""
+    terrain = landmarks.terrain
+    near = has_nearby(terrain, cells, signs, _SIGN_RADIUS)
+    if near.any():
+        found = landmarks.find(signs)
+        above = cells_around(terrain.volume, found, _CLOSE_ABOVE).reshape(len(found), -1)
+        flat = np.zeros(len(terrain.states), np.bool_)
+        flat[found[~signs[terrain.states[above]].any(axis=1)]] = True
+        near[near] = ~weighs_nearby(terrain, cells[near], signs.astype(np.int64), _SIGN_RADIUS, 1, ignored=flat)
+    return near
+
+
+def has_records(volume: Volume, cells: Cells) -> Mask:
+    """Flag the cells in whose chunks every generated structure is on record."""
+    recorded = [
+        chunk for chunk, facts in volume.chunks.items() if getattr(facts, "keeps_structures", volume.keeps_structures)
+    ]
+    as_number = (1, 1 << 32)
+    chunks = volume.positions(cells)[:, ::2] >> 4
+    return np.isin(chunks @ as_number, np.array(recorded, np.int64).reshape(-1, 2) @ as_number)
 
 
 def in_any(boxes: list[Box], positions: Positions) -> Mask:
