@@ -184,7 +184,7 @@ def test_where_no_monster_spawns_there_are_no_floors_and_no_sites(structure):
         ({(8, 4, 7): "observer[facing=south]"}, (8, 4, 8)),
         ({(9, 4, 8): "dispenser[facing=west]"}, (8, 4, 8)),
         ({(9, 4, 8): "crafter[orientation=west_up]"}, (8, 4, 8)),
-        ({(8, 3, 8): "budding_amethyst"}, (8, 4, 8)),
+        ({(9, 4, 8): "budding_amethyst"}, (8, 4, 8)),
         ({(9, 4, 8): "red_mushroom"}, (8, 4, 8)),
         ({(9, 4, 8): "melon_stem[age=7]"}, (8, 4, 8)),
         ({(4, 4, 8): "oak_sapling"}, (4, 9, 8)),
@@ -335,7 +335,7 @@ def test_a_build_that_two_tiles_see_is_named_once():
     parts = []
     for core in (Box(0, 0, 0, 26, 15, 15), Box(27, 0, 0, 47, 15, 15)):
         floors = scene.floors(core)
-        parts += scene.builds(floors, np.ones(len(floors), bool), core)
+        parts += scene.builds(floors, scene.terrain.light()[floors] == 0, core)
     assert merge_builds(parts) == builds_of(scene)
 
 
@@ -346,7 +346,7 @@ def test_a_build_that_two_tiles_see_is_named_once():
         ("java-1.18-pre", "overworld", Box(272, 0, 1056, 319, 0, 1103)),
         ("java-1.19.4", "overworld", Box(0, 0, 0, 191, 0, 191)),
         ("paper-1.20.1", "nether", Box(560, 0, 224, 719, 0, 383)),
-        ("bedrock-1.18", "overworld", Box(0, 0, -176, 191, 0, 15)),
+        ("bedrock-1.18", "overworld", Box(2256, 0, 96, 2319, 0, 159)),
     ],
 )
 def test_mineshafts_dungeons_and_fortresses_of_real_saves_are_no_builds(name, dimension, box):

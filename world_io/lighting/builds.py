@@ -15,7 +15,7 @@ from world_io.lighting.farms import farms
 from world_io.lighting.landmarks import Landmarks, Mask, cells_around, offsets_in, weighs_nearby
 from world_io.lighting.light import Terrain
 from world_io.lighting.structures import Origins, kind_of
-from world_io.volume import Cells
+from world_io.volume import Cells, Levels
 
 _MARGIN = 3
 """No light goes this many steps from a build, so that none crowds a doorway. The floors there are lit from afar."""
@@ -37,26 +37,33 @@ class Builds:
     """Where the builds of one terrain are."""
 
     def __init__(self, landmarks: Landmarks, origins: Origins) -> None:
-        terrain = landmarks.terrain
+        terrain = self._terrain = landmarks.terrain
         placed = origins.by_players
         roles = landmarks.roles[terrain.states[placed]]
-        masonry = _close_masonry(landmarks, placed[(roles == Role.RUBBLE) | (roles == Role.MASONRY)], origins.generated)
+        masonry = placed[(roles == Role.RUBBLE) | (roles == Role.MASONRY)]
         fittings, machines = placed[roles >= Role.FURNITURE], placed[roles == Role.MACHINE]
-        self.blocks = np.concatenate([masonry, fittings])
+        is_close = _lies_close(landmarks, masonry, origins.generated)
+        self.blocks = np.concatenate([masonry[is_close], fittings])
         """The blocks that make up the builds."""
         self.farms = farms(landmarks, machines)
         self.nearness = np.zeros(len(terrain.states), np.uint8)
         """Above 0 where no light may go."""
-        if not len(self.blocks) and not len(self.farms.cells):
-            return
-        rooms = _enclosed(terrain, masonry), _settled_rooms(landmarks, fittings), self.farms.cells
-        terrain.flood(np.concatenate([masonry, *rooms]), _INSIDE, onto=self.nearness, generous=True)
+        if is_close.any():
+            self._claim(masonry[is_close])
+            self._claim(_rooms(terrain, masonry, is_close, self.nearness))
+        self._claim(_settled_rooms(landmarks, fittings))
+        self._claim(self.farms.cells)
         for role, steps in _STEPS_AROUND.items():
-            terrain.flood(placed[roles == role], _INSIDE + steps, onto=self.nearness, generous=True)
+            self._claim(placed[roles == role], steps)
         # Machinery is often walled in, and works through the wall.
         for offset in _AROUND_MACHINES if len(machines) else ():
             around = cells_around(terrain.volume, machines, offset[None])
             self.nearness[around] = np.maximum(self.nearness[around], 1)
+
+    def _claim(self, cells: Cells, steps: int = 0) -> None:
+        """Make some cells, and the open space for some steps around them, part of a build."""
+        if len(cells):
+            self._terrain.flood(cells, _INSIDE + steps, onto=self.nearness, generous=True)
 
     def hold(self, cells: Cells) -> Mask:
         """Flag the cells that lie inside a build."""
@@ -66,35 +73,48 @@ class Builds:
         return np.flatnonzero(self.nearness >= _INSIDE) if len(self.blocks) else self.farms.cells
 
 
-def _close_masonry(landmarks: Landmarks, masonry: Cells, generated: Cells) -> Cells:
-    """Return the masonry that is part of a wall, a floor or a roof."""
+def _lies_close(landmarks: Landmarks, masonry: Cells, generated: Cells) -> Mask:
+    """Flag the masonry that is part of a wall, a floor or a roof."""
     terrain = landmarks.terrain
     weights = np.zeros(len(landmarks.roles), np.int64)
     for role, weight in _WEIGHTS.items():
         weights[landmarks.roles == role] = weight
     if weights[terrain.states[masonry]].sum() < _ENOUGH_WEIGHT:
-        return masonry[:0]
+        return np.zeros(len(masonry), np.bool_)
     ignored = np.zeros(len(terrain.states), np.bool_)
     ignored[generated] = True
-    return masonry[weighs_nearby(terrain, masonry, weights, _MASONRY_RADIUS, _ENOUGH_WEIGHT, ignored)]
+    return weighs_nearby(terrain, masonry, weights, _MASONRY_RADIUS, _ENOUGH_WEIGHT, ignored)
 
 
-def _enclosed(terrain: Terrain, masonry: Cells) -> Cells:
-    """Return the open cells that are on a built floor, or that have masonry in sight in two directions."""
+def _rooms(terrain: Terrain, masonry: Cells, is_close: Mask, nearness: Levels) -> Cells:
+    """Return the open cells that lie on a built floor, between walls, or in the corner of a room."""
+    walls = masonry[is_close]
+    on_floor = walls + terrain.steps[_UP]
+    on_floor = on_floor[terrain.opacity[terrain.states[on_floor]] < OPAQUE]
+    cells, directions = _in_sight_of(terrain, walls)
+    between_walls = cells[directions >= 2]
+    # At the corner of a hut, too little lies close together to count as a wall.
+    cells, directions = _in_sight_of(terrain, masonry[~is_close])
+    in_corner = cells[(directions >= 2) & (nearness[cells] > 0)]
+    return np.concatenate([on_floor, between_walls, in_corner])
+
+
+def _in_sight_of(terrain: Terrain, blocks: Cells) -> tuple[Cells, Levels]:
+    """Return the open cells in line with one of some blocks, and in how many of the six directions each sees one."""
     is_open = terrain.opacity < OPAQUE
-    on_floor, in_sight = masonry[:0], []
-    for direction, step in enumerate(terrain.steps):
-        ray = masonry
-        for distance in range(_ROOM_RADIUS):
+    is_block, directions = np.zeros(len(terrain.states), np.bool_), np.zeros(len(terrain.states), np.uint8)
+    is_block[blocks] = True
+    seen = []
+    for step in terrain.steps:
+        ray = blocks
+        for _ in range(_ROOM_RADIUS):
             ray = ray + step
-            ray = ray[is_open[terrain.states[ray]]]
-            if direction == _UP and distance == 0:
-                on_floor = ray
-            # A ray ends at the next masonry, glass too, which sends out its own.
-            ray = ray[~np.isin(ray, masonry)]
-            in_sight.append(ray)
-    cells, directions = np.unique(np.concatenate(in_sight), return_counts=True)
-    return np.concatenate([on_floor, cells[directions >= 2]])
+            # A ray ends at the next of the blocks, glass too, which sends out its own.
+            ray = ray[is_open[terrain.states[ray]] & ~is_block[ray]]
+            seen.append(ray[directions[ray] == 0])
+            directions[ray] += 1
+    cells = np.concatenate(seen)
+    return cells, directions[cells]
 
 
 def _settled_rooms(landmarks: Landmarks, fittings: Cells) -> Cells:
