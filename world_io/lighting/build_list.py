@@ -44,7 +44,7 @@ class Build(NamedTuple):
 def build_parts(landmarks: Landmarks, builds: Builds, floors: Cells, dark: Mask, core: Box) -> list[Build]:
     """Return what lies in `core` of each build, a part for each section of 16 x 16 x 16 blocks."""
     terrain = landmarks.terrain
-    ranks_of_states = np.array([KINDS.index(_KIND_OF_ROLE.get(role, KINDS[0])) for role in landmarks.roles.tolist()])
+    ranks_of_states = np.array([KINDS.index(_KIND_OF_ROLE.get(role, KINDS[0])) for role in Role])[landmarks.roles]
     near = builds.nearness[floors] > 0
     floors, dark = floors[near], dark[near] & builds.hold(floors[near])
     cells = np.concatenate([floors, builds.blocks, builds.farms.cells])

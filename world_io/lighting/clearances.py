@@ -59,10 +59,10 @@ def _in_front(landmarks: Landmarks) -> Cells:
         step_of[state] = terrain.steps[list(DIRECTIONS).index(facing)] if facing in DIRECTIONS else 0
     steps = step_of[states]
     front = machines + steps
-    needed, pushes = [front], is_piston[states]
+    needed, pushes, is_air = [front], is_piston[states], terrain.has(Flag.AIR)
     for _ in range(_MOST_PUSHED + 1 if pushes.any() else 0):
         blocks = terrain.states[front]
-        pushes = pushes & (blocks > 0) & ~terrain.has(Flag.AIR)[blocks]
+        pushes = pushes & (blocks > 0) & ~is_air[blocks]
         front = np.where(pushes, front + steps, front)
         needed.append(front[pushes])
     return np.concatenate(needed)

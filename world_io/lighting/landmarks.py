@@ -34,6 +34,8 @@ class Landmarks:
         known = [identify(state, terrain.rules.mod_blocks) for state in terrain.volume.palette]
         self.names = [name for name, _ in known]
         """For each entry of the palette, as `roles` is."""
+        self._distinct_names = sorted(set(self.names))
+        self._name_numbers = np.searchsorted(self._distinct_names, self.names)
         self.roles = np.array([role for _, role in known], np.int64)
         melts = terrain.melts_above < terrain.rules.lamp.level
         self.cells = terrain.find((self.roles > Role.WILD) | self.called(_TELLING) | melts | terrain.has(Flag.SPAWNER))
@@ -42,7 +44,7 @@ class Landmarks:
 
     def called(self, names: Container[str]) -> Mask:
         """Flag the entries of the palette that have one of some names."""
-        return np.array([name in names for name in self.names], np.bool_)
+        return np.array([name in names for name in self._distinct_names], np.bool_)[self._name_numbers]
 
     def find(self, wanted: Mask) -> Cells:
         """Return the landmarks whose palette entries are flagged."""
@@ -56,7 +58,7 @@ def offsets_in(box: Box) -> Positions:
 
 def cells_around(volume: Volume, cells: Cells, offsets: Positions) -> Cells:
     """Return the cells at some offsets from each of some cells. One outside the volume is cell 0, which is unloaded."""
-    return volume.cells(volume.positions(cells)[:, None] + offsets)
+    return volume.cells(volume.positions(cells)[:, None] + offsets) if len(cells) else cells
 
 
 def has_nearby(terrain: Terrain, cells: Cells, wanted: Mask, radius: int) -> Mask:

@@ -37,14 +37,15 @@ def origins(landmarks: Landmarks) -> Origins:
     # A dungeon's mossy floor is wild as a boulder is, but holds a light like the rest of the dungeon.
     is_masonry = np.isin(landmarks.roles, (Role.RUBBLE, Role.MASONRY)) | landmarks.called(("mossy_cobblestone",))
     cells = landmarks.find(is_masonry | (landmarks.roles >= Role.FURNITURE))
-    states = terrain.states[cells]
+    states, places = terrain.states[cells], terrain.volume.positions(cells)
     generated, in_cave = np.zeros(len(cells), np.bool_), np.zeros(len(cells), np.bool_)
     boxes = _recorded_boxes(terrain.volume)
     for kind in generated_kinds() if len(cells) else ():
         its_own = landmarks.called(kind.blocks) & ~landmarks.called(kind.never)
         open_questions = np.flatnonzero(its_own[states] & ~generated)
         if len(open_questions):
-            explained = open_questions[_belongs(landmarks, cells[open_questions], kind, boxes[kind])]
+            belongs = _belongs(landmarks, cells[open_questions], places[open_questions], kind, boxes[kind])
+            explained = open_questions[belongs]
             generated[explained] = True
             in_cave[explained] = kind.cave
     return Origins(cells[~generated], cells[generated], cells[in_cave & is_masonry[states]])
@@ -64,10 +65,9 @@ def _recorded_boxes(volume: Volume) -> dict[Generated, list[Box]]:
     return boxes
 
 
-def _belongs(landmarks: Landmarks, cells: Cells, kind: Generated, boxes: list[Box]) -> Mask:
+def _belongs(landmarks: Landmarks, cells: Cells, places: Positions, kind: Generated, boxes: list[Box]) -> Mask:
     """Flag the cells that lie in a structure of one kind."""
     terrain = landmarks.terrain
-    places = terrain.volume.positions(cells)
     inside = in_any(boxes, places)
     maybe_leg = ~inside & landmarks.called(kind.legs)[terrain.states[cells]]
     if maybe_leg.any():
@@ -76,8 +76,10 @@ def _belongs(landmarks: Landmarks, cells: Cells, kind: Generated, boxes: list[Bo
         return inside
     inside[~inside] = has_nearby(terrain, cells[~inside], landmarks.called(kind.signs), _SIGN_RADIUS)
     inside[~inside] = _near_a_floor_of(landmarks, cells[~inside], landmarks.called(kind.floor_signs))
-    unsure = ~inside & ~has_records(terrain.volume, cells)
-    inside[unsure] = has_nearby(terrain, cells[unsure], landmarks.called(kind.weak_signs), _SIGN_RADIUS)
+    if (weak_signs := landmarks.called(kind.weak_signs)).any():
+        unsure = np.flatnonzero(~inside)
+        unsure = unsure[~has_records(terrain.volume, cells[unsure])]
+        inside[unsure] = has_nearby(terrain, cells[unsure], weak_signs, _SIGN_RADIUS)
     return inside
 
 
