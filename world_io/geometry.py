@@ -54,12 +54,21 @@ class Box(NamedTuple):
         high = [min(a, b) for a, b in zip(self[3:], other[3:], strict=True)]
         return Box(*low, *high) if all(a <= b for a, b in zip(low, high, strict=True)) else None
 
+    def joined(self, other: Box) -> Box:
+        """Return the smallest box that holds both."""
+        return Box(*map(min, self[:3], other[:3]), *map(max, self[3:], other[3:]))
+
+    def whole_chunks(self) -> Box:
+        """Return the columns of the chunks that the box touches."""
+        return Box(self.x1 & ~15, -WORLD_EDGE, self.z1 & ~15, self.x2 | 15, WORLD_EDGE, self.z2 | 15)
+
     def has(self, position: Position) -> bool:
         x, y, z = position
         return self.x1 <= x <= self.x2 and self.y1 <= y <= self.y2 and self.z1 <= z <= self.z2
 
     def holds(self, positions: NDArray[Any]) -> NDArray[np.bool_]:
-        return ((positions >= self[:3]) & (positions <= self[3:])).all(axis=-1)
+        x, y, z = np.moveaxis(np.asarray(positions), -1, 0)
+        return (self.x1 <= x) & (x <= self.x2) & (self.y1 <= y) & (y <= self.y2) & (self.z1 <= z) & (z <= self.z2)
 
     def chunks(self) -> list[ChunkPosition]:
         xs, zs = range(self.x1 >> 4, (self.x2 >> 4) + 1), range(self.z1 >> 4, (self.z2 >> 4) + 1)
@@ -88,9 +97,7 @@ class Area:
         if self.centre and not 1 <= self.radius <= MAX_RADIUS:
             raise WorldError(f"the radius must be from 1 to {MAX_RADIUS:,}, not {self.radius}")
         if self.connected and not (self.centre and self.radius <= MAX_CONNECTED_RADIUS):
-            raise WorldError(
-                f"a connected cave needs a centre (--around), and a radius of at most {MAX_CONNECTED_RADIUS}"
-            )
+            raise WorldError(f"a connected cave needs --around, and a radius of at most {MAX_CONNECTED_RADIUS}")
 
     @cached_property
     def bounds(self) -> Box:

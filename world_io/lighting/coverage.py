@@ -1,31 +1,33 @@
-"""The matrix of which sites light which floors."""
+"""The matrix of which sites light which floors.
+
+It comes from walking against the light, from 64 floors at a time: each node gets a word whose bits say which of
+those floors it reaches.
+"""
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from world_io.blocks.traits import OPAQUE, Flag
-from world_io.kernels import kernel
-from world_io.lighting.light import States, Table, faces_meet
-from world_io.lighting.sites import Reason, Sites, judge
+from world_io.kernels import kernel, trailing_zeros
+from world_io.lighting.paths import Flags, Index, paths_to
+from world_io.lighting.sites import Reason, Sites
 from world_io.volume import Cells
 
-Index = NDArray[np.uint32]
+Words = NDArray[np.uint64]
+Verdicts = NDArray[np.uint8]
 
-# What is remembered of a cell: six bits for the ways out of it, then its verdict or its column.
-_SHIFT, _FIRST_COLUMN = 6, len(Reason) + 1
 _PERMITTED, _NO_SITE = Reason.LIGHTABLE.value, Reason.NO_SITE.value
-_NUMBERED = 1 << 31
-_AIR = Flag.AIR.value
+_VERDICTS = 32
 _BATCH = 64
-"""Floors that are walked from at once, one for each bit of a word."""
-_NEARBY = _BATCH * 4096
-"""No more cells than this lie within 14 steps of a batch."""
+_SLAB = 32 * _BATCH
+"""Floors for one call of the kernel."""
+_WITHIN_REACH = 4096
+"""No more cells than this lie within 14 steps of one."""
+_NOTHING, _EVERY_ROW, _HARD_ROWS = range(3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,169 +38,244 @@ class Coverage:
     sites: Cells
     row_start: Index
     columns: Index
+    kept: Flags
+    """For each floor that was asked about, whether it has a row."""
+    lightable: Flags
+    """Likewise, whether any site lights it."""
 
     def own_columns(self) -> Cells:
         """Return the site in each floor's own cell, or -1."""
+        return self.columns_at(self.floors)
+
+    def columns_at(self, cells: Cells) -> Cells:
+        """Return the column of each cell, or -1."""
         if not len(self.sites):
-            return np.full(len(self.floors), -1)
+            return np.full(len(cells), -1)
         order = np.argsort(self.sites)
-        nearest = order[np.minimum(np.searchsorted(self.sites, self.floors, sorter=order), len(order) - 1)]
-        return np.where(self.sites[nearest] == self.floors, nearest, -1)
+        nearest = order[np.minimum(np.searchsorted(self.sites, cells, sorter=order), len(order) - 1)]
+        return np.where(self.sites[nearest] == cells, nearest, -1)
 
 
-def coverage(sites: Sites, floors: Cells) -> Coverage:
-    _, site_cells, row_start, columns = _explore(sites, floors, True)
-    return Coverage(floors, site_cells, row_start, columns)
+def coverage(
+    sites: Sites, floors: Cells, *, hard_only: bool = False, favoured: Flags | None = None, threads: int = 1
+) -> Coverage:
+    """Return the matrix for some floors. It is the same for any number of threads.
+
+    With `hard_only`, most floors that are lit for free along with another have no row. A `favoured` floor gives way
+    only to another such.
+    """
+    walk = _Walk(sites, floors, _HARD_ROWS if hard_only else _EVERY_ROW, favoured)
+    slabs = walk.run(threads)
+    columns = np.empty(sum(map(len, slabs)), np.uint32)
+    column_of, site_nodes = np.zeros(len(walk.paths.cells), np.uint32), np.empty(len(walk.paths.cells), np.uint32)
+    filled = n_sites = 0
+    while slabs:
+        nodes = slabs.pop(0)
+        n_sites = _number_sites(nodes, column_of, site_nodes, n_sites, columns[filled:])
+        filled += len(nodes)
+    kept = walk.sizes > 0 if hard_only else np.ones(len(floors), np.bool_)
+    row_start = np.concatenate([[0], np.cumsum(walk.sizes[kept])]).astype(np.uint32)
+    site_cells = walk.paths.cells[site_nodes[:n_sites]].astype(np.int64)
+    return Coverage(floors[kept], site_cells, row_start, columns, kept, walk.reasons == _PERMITTED)
 
 
-def reasons(sites: Sites, floors: Cells) -> NDArray[np.uint8]:
+def reasons(sites: Sites, floors: Cells) -> Verdicts:
     """Return the Reason why each of some floors is dark."""
-    found = _explore(sites, floors, False)[0]
-    if sites.fenced is not None:
-        found[sites.fenced[floors]] = Reason.FENCED
-    return found
+    if not len(floors):
+        return np.empty(0, np.uint8)
+    walk = _Walk(sites, floors, _NOTHING, None)
+    walk.run(threads=1)
+    left_alone = sites.left_alone(floors)
+    return np.where(left_alone > 0, left_alone, walk.reasons)
 
 
-def _explore(sites: Sites, floors: Cells, collect: bool) -> tuple[NDArray[np.uint8], Cells, Index, Index]:
-    terrain = sites.terrain
-    known = np.zeros(len(terrain.states), np.uint32)
-    tables = terrain.flags, terrain.cost, terrain.shadow
-    verdicts, row_start = np.empty(len(floors), np.uint8), np.zeros(len(floors) + 1, np.uint32)
-    # Memory that is never written costs nothing, so these start roomy.
-    columns, site_cells = (
-        np.empty(384 * len(floors) + _NEARBY, np.uint32),
-        np.empty(8 * len(floors) + _NEARBY, np.int64),
-    )
-    done = n_sites = 0
-    while True:
-        done, n_sites = _walk(
-            terrain.states, *tables, terrain.steps, sites.test, terrain.rules.reach, floors, collect,
-            known, verdicts, row_start, columns, site_cells, done, n_sites,
-        )  # fmt: skip
-        if done == len(floors):
-            return verdicts, site_cells[:n_sites], row_start, columns[: row_start[-1]]
-        columns, site_cells = _roomier(columns, int(row_start[done])), _roomier(site_cells, n_sites)
+class _Walk:
+    def __init__(self, sites: Sites, floors: Cells, collect: int, favoured: Flags | None) -> None:
+        terrain = sites.terrain
+        self.paths = paths_to(terrain, floors)
+        self.reasons, self.sizes = np.empty(len(floors), np.uint8), np.zeros(len(floors), np.uint32)
+        self._verdicts = sites.verdicts(self.paths.cells.astype(np.int64))
+        self._is_odd = terrain.volume.positions(floors).sum(axis=1) % 2 == 1
+        self._favoured = np.zeros(len(floors), np.bool_) if favoured is None else favoured
+        self._reach, self._collect = terrain.rules.reach, collect
 
+    def run(self, threads: int) -> list[Index]:
+        """Fill in the reasons and the rows' sizes. Returns the nodes of the rows' sites, slab by slab."""
+        starts = range(0, len(self.sizes), _SLAB)
+        threads = min(threads, len(starts))
+        if threads <= 1:
+            return self._slabs(starts)
+        with ThreadPoolExecutor(threads) as pool:
+            shares = list(pool.map(self._slabs, [starts[first::threads] for first in range(threads)]))
+        return [shares[number % threads][number // threads] for number in range(len(starts))]
 
-def _roomier(array: NDArray[Any], used: int) -> NDArray[Any]:
-    if used + _NEARBY <= len(array):
-        return array
-    larger = np.empty(2 * len(array), array.dtype)
-    larger[:used] = array[:used]
-    return larger
+    def _slabs(self, starts: range) -> list[Index]:
+        size = len(self.paths.cells)
+        words, held, seen = np.zeros(size, np.uint64), np.zeros(size, np.uint64), np.zeros(size, np.bool_)
+        near = np.empty((2, _BATCH * _WITHIN_REACH), np.uint32)
+        site_words, site_nodes = np.empty(near.size, np.uint64), np.empty(near.size, np.uint32)
+        tally = np.empty((3, _BATCH), np.uint64)
+        found = np.empty(_SLAB * _WITHIN_REACH, np.uint32)
+        slabs = []
+        for start in starts:
+            end = min(start + _SLAB, len(self.sizes))
+            count = _walk(
+                self.paths.around, self.paths.slow, self._verdicts, self._is_odd, self._favoured,
+                self._reach, self._collect, start, end,
+                words, held, seen, near, site_words, site_nodes, tally,
+                self.reasons, self.sizes, found,
+            )  # fmt: skip
+            slabs.append(found[:count].copy())
+        return slabs
 
 
 @kernel
 def _walk(
-    states: States,
-    flags: Table,
-    cost: Table,
-    shadow: Table,
-    steps: Cells,
-    test: Any,
+    around: Index,
+    slow: Flags,
+    verdicts: Verdicts,
+    is_odd: Flags,
+    favoured: Flags,
     reach: int,
-    floors: Cells,
-    collect: bool,
-    known: Index,
-    verdicts: NDArray[np.uint8],
-    row_start: Index,
-    columns: Index,
-    site_cells: Cells,
-    first_row: int,
-    n_sites: int,
-) -> tuple[int, int]:
-    """Walk against the light from 64 floors at a time, until the floors or the room run out.
+    collect: int,
+    start: int,
+    end: int,
+    words: Words,
+    held: Words,
+    seen: Flags,
+    near: Index,
+    site_words: Words,
+    site_nodes: Index,
+    tally: Words,
+    reasons: Verdicts,
+    sizes: Index,
+    found: Index,
+) -> int:
+    """Work through some floors in batches, and return how many entries `found` has."""
+    one = np.uint64(1)
+    by_verdict, along, cursor = tally[0], tally[1], tally[2]
+    filled = 0
+    for first in range(start, end, _BATCH):
+        rows = min(_BATCH, end - first)
+        n_even, n_odd = _spread(around, slow, is_odd, reach, first, rows, words, held, seen, near)
 
-    The cells near a batch are numbered from 1, nearest first. Each then gets a word whose bits say which of the
-    floors it reaches, and that word is grown one step at a time.
-    """
-    cells, facts = np.empty(_NEARBY + 1, np.uint32), np.empty(_NEARBY + 1, np.uint32)
-    around = np.empty(6 * (_NEARBY + 1), np.uint32)
-    within = np.empty(reach + 1, np.int64)
-    cursor = np.empty(_BATCH, np.uint32)
-    for batch in range(first_row, len(floors), _BATCH):
-        rows = min(_BATCH, len(floors) - batch)
-        if row_start[batch] + _NEARBY > len(columns) or n_sites + _NEARBY > len(site_cells):
-            return batch, n_sites
-        # While a cell is near the batch, `known` holds its number, and `facts` keeps what was there.
-        for i in range(1, rows + 1):
-            cells[i] = floors[batch + i - 1]
-            facts[i], known[cells[i]] = known[cells[i]], _NUMBERED | i
-        head, tail = 1, rows + 1
-        for distance in range(reach + 1):
-            within[distance] = tail
-            for i in range(head, tail):
-                cell = cells[i]
-                if facts[i] == 0:
-                    verdict = (
-                        judge(states, flags, steps, test, np.int64(cell)) if flags[states[cell]] & _AIR else _NO_SITE
-                    )
-                    if verdict == _PERMITTED:
-                        site_cells[n_sites], verdict = cell, _FIRST_COLUMN + n_sites
-                        n_sites += 1
-                    fact = verdict << _SHIFT
-                    for direction in range(6):
-                        other = states[np.uint32(cell + steps[direction])]
-                        fact |= (
-                            cost[other] < OPAQUE and not faces_meet(shadow[states[cell]], shadow[other], direction)
-                        ) << direction
-                    facts[i] = fact
-                ways = facts[i]
-                for direction in range(6):
-                    number = 0
-                    if ways >> direction & 1:
-                        there = np.uint32(cell + steps[direction])
-                        if known[there] < _NUMBERED and distance < reach:
-                            cells[tail], facts[tail], known[there] = there, known[there], _NUMBERED | tail
-                            tail += 1
-                        number = known[there] - _NUMBERED if known[there] >= _NUMBERED else 0
-                    around[6 * i + direction] = number
-            head = within[distance]
-        reached = _grow(around, cells, states, cost, within, rows)
-
-        verdicts[batch : batch + rows], cursor[:] = _NO_SITE, 0
-        by_verdict = np.zeros(_FIRST_COLUMN + 1, np.uint64)
-        for i in range(1, tail):
-            known[cells[i]] = facts[i]
-            verdict, word = facts[i] // (1 << _SHIFT), reached[i]
-            by_verdict[verdict if verdict < _FIRST_COLUMN else _PERMITTED] |= word
-            while collect and verdict >= _FIRST_COLUMN and word:
-                cursor[trailing_zeros(word)] += 1
-                word &= word - np.uint64(1)
+        # Gather the sites, and leave the scratch arrays clean for the next batch.
+        for verdict in range(_VERDICTS):
+            by_verdict[verdict] = 0
+        n_sites = 0
+        for colour in range(2):
+            for i in range(n_odd if colour else n_even):
+                node = near[colour, i]
+                word = words[node] | held[node] if slow[node] else words[node]
+                if slow[node]:
+                    held[node] = 0
+                words[node], seen[node] = 0, False
+                by_verdict[verdicts[node]] |= word
+                site_words[n_sites], site_nodes[n_sites] = word, node
+                n_sites += (verdicts[node] == _PERMITTED) & (word != 0)
+        favoured_rows = np.uint64(0)
         for row in range(rows):
-            for verdict in range(_NO_SITE, 0, -1):
-                if by_verdict[verdict] >> np.uint64(row) & np.uint64(1):
-                    verdicts[batch + row] = verdict
-            row_start[batch + row + 1] = row_start[batch + row] + cursor[row]
-            cursor[row] = row_start[batch + row]
-        for i in range(1, tail if collect else 0):
-            verdict, word = facts[i] // (1 << _SHIFT), reached[i]
-            while verdict >= _FIRST_COLUMN and word:
+            favoured_rows |= np.uint64(favoured[first + row]) << np.uint64(row)
+            reasons[first + row] = _NO_SITE
+            for verdict in range(_VERDICTS - 1, 0, -1):
+                if verdict != _NO_SITE and by_verdict[verdict] >> np.uint64(row) & one:
+                    reasons[first + row] = verdict
+        if collect == _NOTHING:
+            continue
+
+        # For each row: how many sites it has, and the rows that every one of those lights too.
+        for row in range(_BATCH):
+            along[row], cursor[row] = ~np.uint64(0), 0
+        for i in range(n_sites):
+            word = site_words[i]
+            for row in range(_BATCH):
+                lights = word >> np.uint64(row) & one
+                along[row] &= word | (lights - one)
+                cursor[row] += lights
+        wanted = by_verdict[_PERMITTED]
+        for row in range(rows if collect == _HARD_ROWS else 0):
+            bit = one << np.uint64(row)
+            if wanted & bit:
+                spared = bit if favoured_rows & bit else bit | favoured_rows
+                wanted &= ~along[row] | spared
+
+        for row in range(rows):
+            if wanted >> np.uint64(row) & one:
+                sizes[first + row] = cursor[row]
+                cursor[row] = filled
+                filled += sizes[first + row]
+        for i in range(n_sites):
+            word = site_words[i] & wanted
+            while word:
                 row = trailing_zeros(word)
-                columns[cursor[row]] = verdict - _FIRST_COLUMN
-                cursor[row] += 1
-                word &= word - np.uint64(1)
-    return len(floors), n_sites
+                found[cursor[row]] = site_nodes[i]
+                cursor[row] += one
+                word &= word - one
+    return filled
 
 
 @kernel
-def _grow(around: Index, cells: Index, states: States, cost: Table, within: Cells, rows: int) -> NDArray[np.uint64]:
-    """Return, for each numbered cell, the floors that it reaches. `within[d]` cells lie within `d` steps."""
-    size = within[-1]
-    reached = np.zeros(size, np.uint64)
-    # What a cell passes on at each step. One that costs more than 1 passes its word on that much later.
-    passed = np.zeros((len(within) + 1, size), np.uint64)
-    delay = np.empty(size, np.uint8)
-    for i in range(1, size):
-        delay[i] = cost[states[cells[i]]]
-    for row in range(rows):
-        reached[row + 1] = np.uint64(1) << np.uint64(row)
-    for distance in range(len(within)):
-        offered = passed[distance]
-        for i in range(1, within[distance]):
-            word = reached[i]
+def _spread(
+    around: Index,
+    slow: Flags,
+    is_odd: Flags,
+    reach: int,
+    first: int,
+    rows: int,
+    words: Words,
+    held: Words,
+    seen: Flags,
+    near: Index,
+) -> tuple[int, int]:
+    """Give each node near a batch its word. Returns how many even and odd nodes `near` lists.
+
+    Cells have two colours, like a chessboard, and a step always changes the colour. So the words can be updated in
+    place, one colour at a time. Odd floors start one turn after the even ones, and end one turn later.
+    A slow node holds a word back until its next turn, which is two steps on.
+    """
+    seen[0] = True
+    odd_rows = np.uint64(0)
+    n_sources = n_targets = expanded = expanded_targets = 0
+    for turn in range(reach + 2):
+        targets, sources = near[turn & 1], near[1 - (turn & 1)]
+        for i in range(expanded, n_sources):
             for direction in range(6):
-                word |= offered[around[6 * i + direction]]
-            reached[i] = word
-            passed[min(distance + delay[i], len(within)), i] = word
-    return reached
+                beside = around[sources[i], direction]
+                targets[n_targets] = beside
+                n_targets += not seen[beside]
+                seen[beside] = True
+        moving = odd_rows if turn > reach else ~np.uint64(0)
+        for i in range(n_targets):
+            node = targets[i]
+            word = np.uint64(0)
+            for direction in range(6):
+                word |= words[around[node, direction]]
+            if slow[node]:
+                words[node] = held[node]
+                held[node] |= word & moving
+            else:
+                words[node] |= word & moving
+        for row in range(rows if turn < 2 else 0):
+            if is_odd[first + row] == (turn == 1):
+                node, bit = np.uint32(first + row + 1), np.uint64(1) << np.uint64(row)
+                (held if slow[node] else words)[node] |= bit
+                odd_rows |= bit if turn else np.uint64(0)
+                targets[n_targets] = node
+                n_targets += not seen[node]
+                seen[node] = True
+        expanded, expanded_targets = expanded_targets, n_sources
+        n_sources, n_targets = n_targets, n_sources
+    return (n_sources, n_targets) if reach & 1 else (n_targets, n_sources)
+
+
+@kernel
+def _number_sites(nodes: Index, column_of: Index, site_nodes: Index, n_sites: int, columns: Index) -> int:
+    """Number the sites as they first appear, so that columns that lie near each other have near numbers."""
+    for i in range(len(nodes)):
+        node = nodes[i]
+        if column_of[node] == 0:
+            site_nodes[n_sites] = node
+            n_sites += 1
+            column_of[node] = n_sites
+        columns[i] = column_of[node] - 1
+    return n_sites

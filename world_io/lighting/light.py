@@ -19,6 +19,7 @@ from world_io.volume import Cells, Levels, Volume
 Table = NDArray[np.int64]
 """A value for each entry of a palette."""
 States = NDArray[np.uint16]
+Queue = NDArray[np.uint32]
 
 
 class Terrain:
@@ -43,7 +44,10 @@ class Terrain:
 
     def find(self, wanted: NDArray[np.bool_]) -> Cells:
         """Return the cells whose palette entries are flagged."""
-        return _find(self.states, wanted) if wanted.any() else np.empty(0, np.int64)
+        if not wanted.any():
+            return np.empty(0, np.int64)
+        found = np.empty(len(self.states), np.uint32)
+        return found[: _find(self.states, wanted, found)].astype(np.int64)
 
     def light(self, fleeting: bool = False) -> Levels:
         """Return the light of every cell: from the lasting sources, or from all."""
@@ -67,8 +71,26 @@ class Terrain:
             cost = np.where(self.has(Flag.UNKNOWN) | (self.opacity < OPAQUE), 1, OPAQUE)
         inside = self.states[sources] > 0
         levels = np.broadcast_to(levels, sources.shape).astype(np.int64)
-        _flood(self.states, cost, self.shadow, self.steps, light, sources[inside], levels[inside])
+        queues = self._queues(len(sources))
+        _flood(self.states, cost, self.shadow, self.steps, light, sources[inside], levels[inside], *queues)
         return light
+
+    def scan(self, floors: Cells, light: Levels) -> Cells:
+        """Do as the plugins do: go through y, then x, then z, and put a light on each floor that is still dark.
+
+        Returns those floors, and adds their light to `light`.
+        """
+        x, y, z = self.volume.positions(floors).T
+        floors = floors[np.lexsort((z, x, y))]
+        level, chosen = np.array([self.rules.lamp.level], np.int64), np.zeros(len(floors), np.bool_)
+        tables = self.states, self.cost, self.shadow, self.steps
+        _scan(*tables, light, floors, level, self.rules.min_light, *self._queues(1), chosen)
+        return floors[chosen]
+
+    def _queues(self, sources: int) -> tuple[Queue, Queue]:
+        # A source that was waiting for a lower level can be in a queue twice. Only what is written takes memory.
+        size = len(self.states) + sources
+        return np.empty(size, np.uint32), np.empty(size, np.uint32)
 
 
 def _cost(state: str, traits: Traits, rules: Rules) -> int:
@@ -90,32 +112,70 @@ def faces_meet(shadow_here: int, shadow_there: int, direction: int) -> bool:
 
 
 @kernel
-def _find(states: States, wanted: NDArray[np.bool_]) -> Cells:
-    found = [np.int64(0) for _ in range(0)]
+def _find(states: States, wanted: NDArray[np.bool_], found: Queue) -> int:
+    count = 0
     for cell in range(len(states)):
         if wanted[states[cell]]:
-            found.append(np.int64(cell))
-    return np.array(found, np.int64)
+            found[count] = cell
+            count += 1
+    return count
 
 
 @kernel
 def _flood(
-    states: States, cost: Table, shadow: Table, steps: Cells, light: Levels, sources: Cells, levels: Cells
+    states: States,
+    cost: Table,
+    shadow: Table,
+    steps: Cells,
+    light: Levels,
+    sources: Cells,
+    levels: Cells,
+    now: Queue,
+    later: Queue,
 ) -> None:
-    waiting = [[np.int64(0) for _ in range(0)] for _ in range(16)]
-    for i in range(len(sources)):
-        if levels[i] > light[sources[i]]:
-            light[sources[i]] = levels[i]
-            waiting[levels[i]].append(sources[i])
-    for level in range(15, 1, -1):
-        for cell in waiting[level]:
-            if light[cell] != level:
-                continue
-            shadow_here = shadow[states[cell]]
-            for direction in range(6):
-                there = cell + steps[direction]
-                state = states[there]
-                left = level - cost[state]
-                if left > light[there] and not faces_meet(shadow_here, shadow[state], direction):
-                    light[there] = left
-                    waiting[left].append(there)
+    """Spread light level by level, from the brightest down."""
+    n_now = 0
+    for level in range(15, 0, -1):
+        for i in range(len(sources)):
+            if levels[i] == level and light[sources[i]] < level:
+                light[sources[i]] = level
+                now[n_now] = sources[i]
+                n_now += 1
+        n_later = 0
+        for i in range(n_now):
+            cell = now[i]
+            if light[cell] < level:
+                # It cost more than 1 to enter, so its turn is yet to come.
+                later[n_later] = cell
+                n_later += 1
+            elif light[cell] == level:
+                shadow_here = shadow[states[cell]]
+                for direction in range(6):
+                    there = np.uint32(cell + steps[direction])
+                    state = states[there]
+                    left = level - cost[state]
+                    if left > light[there] and not faces_meet(shadow_here, shadow[state], direction):
+                        light[there] = left
+                        later[n_later] = there
+                        n_later += 1
+        now, later, n_now = later, now, n_later
+
+
+@kernel
+def _scan(
+    states: States,
+    cost: Table,
+    shadow: Table,
+    steps: Cells,
+    light: Levels,
+    floors: Cells,
+    level: Cells,
+    enough: int,
+    now: Queue,
+    later: Queue,
+    chosen: NDArray[np.bool_],
+) -> None:
+    for i in range(len(floors)):
+        if light[floors[i]] < enough:
+            chosen[i] = True
+            _flood(states, cost, shadow, steps, light, floors[i : i + 1], level, now, later)
