@@ -16,26 +16,42 @@ import ijson
 from bridge.atomic import replacing
 from bridge.errors import BadInput
 from bridge.plans.plan import Plan, Summary
+from bridge.plans.route import Route
 from bridge.plans.table import LightTable
 from world_io.blocks.lamps import Light
 from world_io.blocks.state import AIRS, is_id
 from world_io.blocks.traits import ModBlock
 from world_io.errors import WorldError
 from world_io.geometry import WORLD_EDGE, Area, Box
+from world_io.lighting.afk import AfkSpot
 from world_io.rules import Rules
 
-FORMAT, VERSION = "cavelight-plan", 1
-_HEAD = ("format", "version", "world", "world_name", "rules", "area", "summary")
+FORMAT, VERSION = "cavelight-plan", 2
+_FIRST_HEAD = ("format", "version", "world", "world_name", "rules", "area", "summary")
+_HEAD = (*_FIRST_HEAD, "world_id", "live_id", "route")
+"""All but the lights. Version 1 lacks the last three."""
 _MAX_DEPTH = 8
+_FIGURES = {"afk": ("farm_floors", "outside_before", "outside_after"), "route": tuple(Route((0, 0, 0), ()).figures())}
 
 
 def write_plan(plan: Plan, path: str | Path) -> None:
     area = dataclasses.asdict(dataclasses.replace(plan.area, chunks=None))
     area["chunks"] = None if plan.area.chunks is None else sorted(plan.area.chunks)
-    values = (FORMAT, VERSION, plan.world, plan.world_name, dataclasses.asdict(plan.rules), area, vars(plan.summary))
+    head = {
+        "format": FORMAT,
+        "version": VERSION,
+        "world": plan.world,
+        "world_name": plan.world_name,
+        "world_id": plan.world_id,
+        "live_id": plan.live_id,
+        "rules": dataclasses.asdict(plan.rules),
+        "area": area,
+        "summary": vars(plan.summary),
+        "route": plan.route.to_json() if plan.route else None,
+    }
+    lines = "".join(f"{json.dumps(key)}: {json.dumps(value)},\n" for key, value in head.items())
     with replacing(Path(path)) as file:
-        head = "".join(f"{json.dumps(key)}: {json.dumps(value)},\n" for key, value in zip(_HEAD, values, strict=True))
-        file.write(f'{{\n{head}"lights": ['.encode())
+        file.write(f'{{\n{lines}"lights": ['.encode())
         for number, light in enumerate(plan.lights):
             file.write(f"{',' if number else ''}\n{json.dumps(light._asdict())}".encode())
         file.write(b"\n]\n}\n")
@@ -47,12 +63,14 @@ def read_plan(path: str | Path) -> Plan:
             head = _read_head(_events(file), path)
             rules, area = _rules(head["rules"]), _area(head["area"])
             lights = LightTable(_light(item, rules, area) for item in ijson.items(_events(file), "lights.item"))
-        summary = Summary(**head["summary"])
-        _check_types(summary, Summary(lower_bound=0, scan=0))
-        summary.spawners = [list(_integers(position, 3)) for position in summary.spawners]
-        _integers(list(summary.dark_reasons.values()), len(summary.dark_reasons), limit=2**63)
-        summary.torches = len(lights)
-        return Plan(rules, area, lights, summary, str(head["world"]), str(head["world_name"]))
+        plan = Plan(rules, area, lights, _summary(head["summary"]), str(head["world"]), str(head["world_name"]))
+        plan.summary.torches, plan.summary.min_light = len(lights), rules.min_light
+        plan.world_id = str(head["world_id"]) if head.get("world_id") else None
+        plan.live_id = head.get("live_id", "")
+        if plan.live_id != "" and not is_id(plan.live_id):
+            raise ValueError("its dimension is not a valid name")
+        plan.route = Route.from_json(head["route"], lights) if head.get("route") else None
+        return plan
     except OSError as error:
         raise BadInput(f"cannot read the plan {path}: {error.strerror}. Make one with: cavelight plan") from None
     except (ijson.JSONError, WorldError, KeyError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
@@ -88,12 +106,13 @@ def _read_head(events: Iterator[tuple[str, str, Any]], path: str | Path) -> dict
         elif key == "lights" and "lights" not in builders:
             builders["lights"] = ijson.ObjectBuilder()
             builders["lights"].event(event, value)
-        if key == "lights" and len(builders) > len(_HEAD):
+        is_first_version = "version" in builders and builders["version"].value == 1
+        if key == "lights" and builders.keys() >= set(_FIRST_HEAD if is_first_version else _HEAD):
             break
     head = {key: builder.value for key, builder in builders.items()}
     if head.get("format") != FORMAT:
         raise BadInput(f"{path} is not a cavelight plan. Make one with: cavelight plan WORLD -o PLAN")
-    if head["version"] != VERSION:
+    if head["version"] not in range(1, VERSION + 1):
         raise BadInput(f"{path} has version {head['version']}, and this cavelight reads up to {VERSION}. Upgrade it")
     if head["lights"] != []:
         raise ValueError("`lights` is not a list")
@@ -114,11 +133,31 @@ def _check_types(record: Any, model: Any) -> None:
             raise ValueError(f"`{name}` has the wrong type")
 
 
+def _summary(stored: dict[str, Any]) -> Summary:
+    summary = Summary(**stored)
+    _check_types(summary, Summary(lower_bound=0, scan=0, min_light=0, sampler_cover=0, afk={}, route={}))
+    for position in (*summary.spawners, *summary.spawners_working):
+        _integers(position, 3)
+    for counts in summary.dark_reasons, summary.unread:
+        _integers(list(counts.values()), len(counts), limit=2**63)
+    for name, keys in _FIGURES.items():
+        if (figures := getattr(summary, name)) is not None:
+            _integers([figures[key] for key in keys], len(keys), limit=2**63)
+    for build in summary.builds:
+        _integers([*build["position"], *build["box"], build["dark_floors"]], 10)
+        build["kind"] = str(build["kind"])
+    summary.notes = list(map(str, summary.notes))
+    return summary
+
+
 def _rules(stored: dict[str, Any]) -> Rules:
     keep_dark = tuple(Box.between(*_integers(box, 6)) for box in stored["keep_dark"])
     mod_blocks = tuple(ModBlock(**{**rule, "pattern": str(rule["pattern"])}) for rule in stored["mod_blocks"])
-    rules = Rules(**{**stored, "keep_dark": keep_dark, "mod_blocks": mod_blocks})
-    _check_types(rules, Rules(skip_inhabited=0.0))
+    afk = AfkSpot(*stored["afk"]) if stored.get("afk") else None
+    if afk:
+        _integers([*afk[:3], afk.chunks or 0], 4)
+    rules = Rules(**{**stored, "keep_dark": keep_dark, "mod_blocks": mod_blocks, "afk": afk})
+    _check_types(rules, Rules(skip_inhabited=0.0, afk=AfkSpot(0, 0, 0)))
     if not is_id(rules.dimension) or rules.edition not in ("java", "bedrock"):
         raise ValueError("its dimension or edition is not a valid name")
     return rules
@@ -128,7 +167,8 @@ def _area(stored: dict[str, Any]) -> Area:
     chunks = None if stored["chunks"] is None else frozenset(_integers(chunk, 2) for chunk in stored["chunks"])
     centre = None if stored["centre"] is None else _integers(stored["centre"], 3)
     (radius,) = _integers([stored["radius"]], 1)
-    return Area(Box.between(*_integers(stored["box"], 6)), centre, radius, chunks, bool(stored["inverted"]))
+    box = Box.between(*_integers(stored["box"], 6))
+    return Area(box, centre, radius, chunks, inverted=bool(stored["inverted"]), connected=bool(stored.get("connected")))
 
 
 def _light(item: dict[str, Any], rules: Rules, area: Area) -> Light:

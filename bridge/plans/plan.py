@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
+from bridge.plans.route import Route
 from bridge.plans.table import LightTable
 from world_io.geometry import Area
 from world_io.rules import Rules
+
+Number = TypeVar("Number", int, float)
+_COUNTS = (
+    "torches", "floors", "dark_before", "dark_after", "skipped", "stale_light", "damaged_chunks", "lightable",
+    "unread_chunks", "fences", "claims", "sampler_calls",
+)  # fmt: skip
 
 
 @dataclass
@@ -28,9 +37,50 @@ class Summary:
     spawners: list[list[int]] = field(default_factory=list)
     """The spawners whose space the lights shine into."""
     unknown_blocks: list[str] = field(default_factory=list)
+    """Those that matter most come first."""
     damaged_chunks: int = 0
     stage_seconds: dict[str, float] = field(default_factory=dict)
     """Summed over all workers."""
+    lightable: int = 0
+    """The floors in `dark_after`, and the dark cells around spawners, that one more light could reach."""
+    min_light: int | None = None
+    min_light_source: str = ""
+    fences: int = 0
+    """Those that touch the area."""
+    claims: int = 0
+    """Those of the fences that are players' claims."""
+    unread_chunks: int = 0
+    """Terrain that could not be judged, the damaged chunks included."""
+    unread: dict[str, int] = field(default_factory=dict)
+    """The same, by cause."""
+    builds: list[dict[str, Any]] = field(default_factory=list)
+    """The places that were left alone."""
+    spawners_working: list[list[int]] = field(default_factory=list)
+    sampler_calls: int = 0
+    sampler_cover: int | None = None
+    """The count of the best cover that the sampler gave unaided."""
+    afk: dict[str, int] | None = None
+    route: dict[str, int] | None = None
+    notes: list[str] = field(default_factory=list)
+    """What was guessed, or could not be read."""
+
+    def include(self, other: Summary) -> None:
+        """Add the counts and lists of another place."""
+        for name in _COUNTS:
+            setattr(self, name, getattr(self, name) + getattr(other, name))
+        self.dark_reasons = added(self.dark_reasons, other.dark_reasons)
+        self.unread = added(self.unread, other.unread)
+        self.stage_seconds = added(self.stage_seconds, other.stage_seconds)
+        self.afk = added(self.afk or {}, other.afk or {}) or None
+        self.spawners += other.spawners
+        self.spawners_working += other.spawners_working
+        self.builds += other.builds
+        self.unknown_blocks = list(dict.fromkeys(self.unknown_blocks + other.unknown_blocks))
+        self.notes = list(dict.fromkeys(self.notes + other.notes))
+
+
+def added(one: Mapping[str, Number], other: Mapping[str, Number]) -> dict[str, Number]:
+    return {name: round(one.get(name, 0) + other.get(name, 0), 4) for name in {**one, **other}}
 
 
 @dataclass
@@ -42,3 +92,8 @@ class Plan:
     world: str = ""
     """The path of the save that it was made from."""
     world_name: str = ""
+    world_id: str | None = None
+    """What copies of that save share, if it tells."""
+    live_id: str = ""
+    """What a running server calls the dimension."""
+    route: Route | None = None

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from bridge.plans.plan import Plan
+from bridge.plans.route import route_facts
 from world_io.lighting.sites import REASON_TEXT
 from world_io.rules import NETHER, Rules
 
+Fact = tuple[str, str]
 _NAMED = 8
 
 
@@ -21,33 +25,75 @@ def _some(names: list[str]) -> str:
     return "; ".join(names[:_NAMED]) + (f"; and {len(names) - _NAMED:,} more" if len(names) > _NAMED else "")
 
 
-def facts(plan: Plan) -> list[tuple[str, str]]:
+def _at(position: list[int]) -> str:
+    return "{} {} {}".format(*position)
+
+
+def facts(plan: Plan) -> list[Fact]:
+    """Return the summary's lines. One without a label goes on from the line before."""
+    return [*_light_facts(plan), *_place_facts(plan), *_doubts(plan)]
+
+
+def _light_facts(plan: Plan) -> Iterator[Fact]:
     summary, rules = plan.summary, plan.rules
-    found = [("Dark floors", f"{summary.dark_before:,} of {summary.floors:,} (below light {rules.min_light})")]
+    yield "Dark floors", f"{summary.dark_before:,} of {summary.floors:,} (below light {rules.min_light})"
+    if summary.min_light_source:
+        yield "Safe light", f"{rules.min_light}, from {summary.min_light_source}"
     if summary.method:
         bound = f"; no placement can use fewer than {summary.lower_bound:,}" if summary.lower_bound else ""
-        found.append(("Lights", lights(summary.torches, rules) + bound))
-        if summary.scan:
+        yield "Lights", lights(summary.torches, rules) + bound
+        if summary.scan and summary.scan > summary.torches:
             saving = 1 - summary.torches / summary.scan
-            found.append(("Saving", f"{saving:.0%} against the plugins' scan, which would place {summary.scan:,}"))
-        found += [("Method", summary.method), ("Left dark", f"{summary.dark_after:,}")]
-    found += [("", f"{count:,}: {REASON_TEXT.get(reason, reason)}") for reason, count in summary.dark_reasons.items()]
+            yield "Saving", f"{saving:.0%}: a light wherever it is still dark would take {summary.scan:,}"
+        if not summary.method.startswith(("auto", "none")):
+            yield "Method", summary.method
+        if summary.sampler_calls:
+            cover = "no full cover" if summary.sampler_cover is None else f"a cover of {summary.sampler_cover:,}"
+            yield "Sampler", f"{counted(summary.sampler_calls, 'call')}, which gave {cover} unaided"
+        yield "Left dark", f"{summary.dark_after:,}"
+    for reason, count in summary.dark_reasons.items():
+        yield "", f"{count:,}: {REASON_TEXT.get(reason, reason)}"
+    if summary.afk:
+        outside = f"{summary.afk['outside_before']:,} outside it"
+        after = f", and {summary.afk['outside_after']:,} once these are placed" if summary.method else ""
+        yield "Spawning", f"{counted(summary.afk['farm_floors'], 'floor')} in the farm; {outside}{after}"
+    if summary.route:
+        yield from route_facts(summary.route)
+
+
+def _place_facts(plan: Plan) -> Iterator[Fact]:
+    summary = plan.summary
+    if summary.fences or plan.rules.keep_dark:
+        touching = counted(summary.fences, "fence touches", "fences touch")
+        claims = f", {summary.claims:,} of them from players' claims (see --no-claims)" if summary.claims else ""
+        yield "Fences", f"{touching} this area{claims}"
+    if summary.builds:
+        named = [f"{build['kind']} at {_at(build['position'])}" for build in summary.builds]
+        yield "Builds", f"{len(named):,} left alone (see --on-builds): {_some(named)}"
+    if summary.spawners:
+        yield "Spawners", f"{len(summary.spawners):,} would be slowed or stopped; --keep-spawners spares them"
+    if working := summary.spawners_working:
+        label = "" if summary.spawners else "Spawners"
+        yield label, f"{len(working):,} can still spawn, at {_some(list(map(_at, working)))}"
+
+
+def _doubts(plan: Plan) -> Iterator[Fact]:
+    summary = plan.summary
     if summary.skipped:
-        found.append(("Skipped", f"{counted(summary.skipped, 'site')} changed since the plan was made"))
+        yield "Skipped", f"{counted(summary.skipped, 'site')} changed since the plan was made"
     if summary.stale_light:
         stale = f"{counted(summary.stale_light, 'more floor')} dark in the light that the game stored"
-        found.append(("Stale light", f"{stale}; `cavelight light` corrects that"))
-    if summary.spawners:
-        found.append(("Spawners", f"{len(summary.spawners):,} would be slowed or stopped; --keep-spawners spares them"))
+        yield "Stale light", f"{stale}; `cavelight light` corrects that"
     if summary.unknown_blocks:
-        found.append(
-            ("Unknown", f"taken for solid (see --mod-blocks): {_some(list(map(str, summary.unknown_blocks)))}")
-        )
-    if summary.damaged_chunks:
-        found.append(("Damaged", f"{counted(summary.damaged_chunks, 'chunk')}, left alone"))
-    if rules.dimension == NETHER:
-        found.append(("Nether", "ghasts, magma cubes and hoglins spawn in any light, and piglins and blazes below 12"))
-    return found
+        names = _some(list(map(str, summary.unknown_blocks)))
+        yield "Unknown", f"taken to stop light (see `cavelight mods`): {names}"
+    # A plan of version 1 counted only the damaged ones.
+    if unread := max(summary.unread_chunks, summary.damaged_chunks):
+        yield "Not read", f"{counted(unread, 'chunk')}, where mobs may still spawn"
+    if plan.rules.dimension == NETHER:
+        yield "Nether", "ghasts, magma cubes and hoglins spawn in any light, and piglins and blazes below 12"
+    for note in summary.notes:
+        yield "Note", note
 
 
 def materials(plan: Plan) -> str:
