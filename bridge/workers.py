@@ -64,6 +64,10 @@ class Workers:
         """How many jobs to have under way, so that no worker waits for its next one."""
         return 1 if self._jobs == 1 and not self._client else 2 * self._jobs
 
+    def threads_each(self, running: int) -> int:
+        """How many threads a job may use, so that a few large jobs keep all cores busy."""
+        return 1 if self._client else max(1, self._jobs // max(running, 1))
+
     def submit(self, function: Callable[[Job], Result], job: Job, here: bool = False) -> Future[Result]:
         if here or self.capacity == 1:
             future: Future[Result] = Future()

@@ -1,38 +1,157 @@
-"""The figures of some floors, from a fresh flood of light."""
+"""Measuring one tile, with or without planned lights, by flooding light afresh. The plan's matrix plays no part."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from xxhash import xxh3_64_intdigest
 
+from bridge.planning.findings import Findings
+from bridge.planning.memory import Stamp, combined, stamp_of
+from bridge.planning.stopwatch import Stopwatch
+from bridge.planning.task import HALO, Task
+from bridge.planning.tile_view import TileView
 from bridge.plans.floor_map import FloorMap
 from bridge.plans.plan import Summary
 from world_io.blocks.lamps import Light
-from world_io.geometry import Box
+from world_io.blocks.traits import OPAQUE
+from world_io.geometry import Box, ChunkPosition
+from world_io.lighting.afk import afk_figures
 from world_io.lighting.coverage import reasons
-from world_io.lighting.fences import spawner_space, spawners
-from world_io.lighting.sites import Reason, Sites
-from world_io.volume import Cells, Levels
+from world_io.lighting.sites import Reason
+from world_io.saves.edits import is_still_there
+from world_io.volume import Cells, Levels, Volume
+
+Encoder = Callable[..., Any]
+"""Makes a tile's new chunks from the terrain and the floods of the survey, so that nothing is read twice."""
 
 
-def measure(
-    sites: Sites, cells: Cells, existing: Levels, lights: Sequence[Light], core: Box
-) -> tuple[Summary, FloorMap]:
-    """Return the figures for some floors, given their light and the lights to add."""
-    terrain, volume = sites.terrain, sites.terrain.volume
-    enough, ours = terrain.rules.min_light, terrain.shine(lights)
-    after = np.maximum(existing, ours[cells])
-    why = np.zeros(len(cells), np.uint8)
-    why[after < enough] = reasons(sites, cells[after < enough])
-    shone = ours.reshape(volume.states.shape)
-    near = [one for one in spawners(terrain) if core.has(one)] if lights else []
+@dataclass(frozen=True, kw_only=True)
+class SurveyJob:
+    task: Task
+    core: Box
+    lit_box: Box
+    """The chunks to encode."""
+    lights: Sequence[Light] = ()
+    encoder: Encoder | None = None
+    wants_map: bool = False
+    wants_stamp: bool = False
+    ignore_placed: bool = False
+    """Take the lights out if they stand already, so that a map still shows the world without them as "before"."""
+
+
+@dataclass
+class TileSurvey:
+    findings: Findings
+    skipped: Sequence[Light] = ()
+    floor_map: FloorMap | None = None
+    encoded: Any = None
+    stamp: Stamp | None = None
+
+
+def survey_tile(job: SurveyJob) -> TileSurvey:
+    watch = Stopwatch()
+    volume, stamp = _read(job)
+    for light in job.lights if job.ignore_placed else ():
+        if is_still_there(volume[light.position], light):
+            volume[light.position] = light.replaces
+    view = TileView(job.task, volume, floors_in=job.core)
+    fits = view.sites.still_fit(job.lights).tolist()
+    lights = [light for light, fit in zip(job.lights, fits, strict=True) if fit]
+    skipped = [light for light, fit in zip(job.lights, fits, strict=True) if not fit and job.core.has(light.position)]
+    ours = view.terrain.shine(lights)
+    floor_map = _floor_map(view, ours)
+    findings = _findings(job, view, floor_map, ours)
+    skipped_states = view.terrain.states[volume.cells([light.position for light in skipped])]
+    findings.buried = int((view.terrain.opacity[skipped_states] == OPAQUE).sum())
+    watch.lap("verify")
+    encoded = None
+    if job.encoder and (lights or findings.stale_chunks):
+        floods = {"ours": ours, "lasting": view.lasting}
+        encoded = job.encoder(view.terrain, box=job.lit_box, lights=lights, relight=findings.stale_chunks, **floods)
+        watch.lap("encode")
+    findings.summary.stage_seconds = watch.seconds
+    return TileSurvey(findings, skipped, floor_map if job.wants_map else None, encoded, stamp)
+
+
+def _read(job: SurveyJob) -> tuple[Volume, Stamp | None]:
+    """Return the tile's blocks, and the stamp of what was stored, unless that changed while we read it."""
+    source, dimension, window = job.task.source, job.task.rules.dimension, job.core.grown(HALO)
+    before = source.digests(dimension, window) if job.wants_stamp else None
+    volume = source.read_volume(dimension, window, light=True)
+    if before is None or source.digests(dimension, window) != before:
+        return volume, None
+    beyond = sorted(chunk for chunk in volume.also_read if not window.overlap(Box.of_chunks(*chunk)))
+    return volume, stamp_of(job.task, window, beyond, window_digest=combined(before))
+
+
+def _floor_map(view: TileView, ours: Levels) -> FloorMap:
+    floors = view.floors
+    before = view.light_at(floors)
+    after = np.maximum(before, ours[floors])
+    stays_dark = after < view.terrain.rules.min_light
+    why = np.zeros(len(floors), np.uint8)
+    why[stays_dark] = _why_dark(view, floors[stays_dark])
+    return FloorMap(view.volume.positions(floors).astype(np.int32), before, after, why)
+
+
+def _why_dark(view: TileView, cells: Cells) -> Levels:
+    why = view.sites.left_alone(cells)
+    why[why == 0] = reasons(view.sites, cells[why == 0])
+    return why
+
+
+def _findings(job: SurveyJob, view: TileView, floors: FloorMap, ours: Levels) -> Findings:
+    scene, volume, rules, core = view.scene, view.volume, job.task.rules, job.core
+    was_dark, stays_dark = floors.before < rules.min_light, floors.after < rules.min_light
+    counts = np.bincount(floors.reasons, minlength=len(Reason) + 1)
+    stale = [] if job.task.in_play else _stale_floors(view, ~was_dark)
     summary = Summary(
-        floors=len(cells),
-        dark_before=int((existing < enough).sum()),
-        dark_after=int((after < enough).sum()),
-        dark_reasons={reason.key: count for reason in Reason if (count := int((why == reason).sum()))},
-        spawners=[list(one) for one in near if shone[volume.window(spawner_space(one))].max() >= enough],
-        unknown_blocks=sorted(terrain.unknown_blocks()),
+        floors=len(view.floors),
+        dark_before=int(was_dark.sum()),
+        dark_after=int(stays_dark.sum()),
+        dark_reasons={reason.key: int(counts[reason]) for reason in Reason if counts[reason]},
+        lightable=int(counts[Reason.LIGHTABLE]) + _lightable_by_spawners(view, ours),
+        stale_light=len(stale),
+        spawners=list(map(list, scene.spawners_lit(ours, core))),
+        spawners_working=list(map(list, scene.spawners_working(view.lasting, ours, core=core))),
+        notes=scene.notes(),
     )
-    return summary, FloorMap(volume.positions(cells), existing, after, why)
+    if rules.afk:
+        summary.afk = afk_figures(view.sites.kept_dark(view.floors), floors.before, floors.after, rules.min_light)
+
+    def is_ours(chunk: ChunkPosition) -> bool:
+        return bool(core.overlap(Box.of_chunks(*chunk))) and job.task.area.touches_chunk(*chunk)
+
+    findings = Findings(
+        summary,
+        stale_chunks=sorted(set(stale)),
+        unknown_weights=dict(scene.unknown_blocks(view.floors)),
+        build_parts=scene.builds(view.floors, stays_dark, core),
+        caves_to_come=sum(facts.caves_to_come and is_ours(chunk) for chunk, facts in volume.chunks.items()),
+        dark_digest=xxh3_64_intdigest(floors.positions[was_dark].tobytes()) if was_dark.any() else 0,
+    )
+    for chunk, (cause, detail) in sorted(volume.unread.items()):
+        if is_ours(chunk):
+            one = Summary(unread_chunks=1, unread={cause: 1}, damaged_chunks=int(chunk in volume.damaged))
+            findings.include(Findings(one, unread_examples={cause: [detail]}))
+    return findings
+
+
+def _lightable_by_spawners(view: TileView, ours: Levels) -> int:
+    """Count the cells other than floors in which a spawner still works, and that a light could reach."""
+    dark = view.dark_targets()
+    dark = dark[ours[dark] < view.terrain.rules.min_light]
+    in_the_air = dark[~np.isin(dark, view.floors)]
+    return int((reasons(view.sites, in_the_air) == Reason.LIGHTABLE).sum())
+
+
+def _stale_floors(view: TileView, is_lit: Any) -> list[ChunkPosition]:
+    """Return the chunk of each floor that its blocks light, but that the light in the save leaves dark."""
+    lit = view.floors[is_lit]
+    stored_dark = lit[view.volume.stored_light.reshape(-1)[lit] < view.terrain.rules.min_light]
+    stale = stored_dark[view.stored_light_is_final(stored_dark)]
+    return [(x >> 4, z >> 4) for x, _, z in view.volume.positions(stale).tolist()]

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Mapping
+
+from bridge.plans.plan import added
 
 
 class Stopwatch:
@@ -14,10 +15,5 @@ class Stopwatch:
     def lap(self, stage: str) -> None:
         """Charge the time since the last lap to a stage."""
         now = time.perf_counter()
-        add_up(self.seconds, {stage: now - self._last})
+        self.seconds = added(self.seconds, {stage: now - self._last})
         self._last = now
-
-
-def add_up(total: dict[str, float], more: Mapping[str, float]) -> None:
-    for stage, seconds in more.items():
-        total[stage] = round(total.get(stage, 0.0) + seconds, 4)

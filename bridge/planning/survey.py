@@ -1,112 +1,211 @@
-"""Measuring a world, with or without planned lights, by flooding light afresh. No matrix is involved."""
+"""Measuring a world tile by tile: to check it, and to verify a plan."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections import Counter
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Callable, Collection
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, Self
 
-from bridge.planning.measure import measure
-from bridge.planning.stopwatch import Stopwatch, add_up
-from bridge.planning.tile_job import HALO
-from bridge.planning.tiles import Grid
+from bridge.errors import BadInput
+from bridge.planning.findings import Findings
+from bridge.planning.measure import Encoder, SurveyJob, TileSurvey, survey_tile
+from bridge.planning.memory import Memory, Stamp, still_holds
+from bridge.planning.task import HALO, Task
+from bridge.planning.tiles import SHINE, Grid, Tile
 from bridge.plans.floor_map import FloorMap
-from bridge.plans.plan import Plan, Summary
+from bridge.plans.plan import Plan, added
+from bridge.plans.summary_text import counted
 from bridge.progress import Reporter
 from bridge.workers import Workers
-from world_io.blocks.lamps import Light
-from world_io.geometry import Area, Box, ChunkPosition
-from world_io.lighting.floors import floors
-from world_io.lighting.light import Terrain
-from world_io.lighting.sites import Sites
-from world_io.rules import Rules
+from world_io.geometry import Box, ChunkPosition
 from world_io.saves.base import Save
-from world_io.saves.edits import is_still_there
 
+_FEW = 3
 _NAMED = 20
 """Skipped sites are named up to this many, and then only counted."""
 
 
+class Sink(Protocol):
+    """Where the encoded tiles of a survey go."""
+
+    def add(self, parts: Any, /) -> None: ...
+
+
+class Encoding(NamedTuple):
+    encoder: Encoder
+    new_sink: Callable[[], Sink]
+
+
 @dataclass
-class Findings:
-    summary: Summary = field(default_factory=Summary)
-    skipped: list[Light] = field(default_factory=list)
-    stale_chunks: set[ChunkPosition] = field(default_factory=set)
-    damaged: dict[ChunkPosition, str] = field(default_factory=dict)
-    floor_map: FloorMap | None = None
+class Survey:
+    plan: Plan
+    findings: Findings
+    maps: list[FloorMap]
+    encoded: Any
+    """The sink that has the new chunks, if those were asked for."""
+
+    @property
+    def is_other_terrain(self) -> bool:
+        """Whether most of the plan's sites hold neither air nor its lights, which no amount of play explains."""
+        return self.findings.buried > max(_FEW, len(self.plan.lights))
+
+    @property
+    def stale_chunks(self) -> set[ChunkPosition]:
+        return set(self.findings.stale_chunks)
 
 
-class _Job(NamedTuple):
-    save: Save
-    rules: Rules
-    area: Area
-    core: Box
-    lights: Sequence[Light]
-    for_map: bool
+@dataclass(kw_only=True)
+class Surveyor:
+    task: Task
+    workers: Workers
+    reporter: Reporter
+    tile_chunks: int | None = None
+    encoding: Encoding | None = None
+    most_floors_mapped: int = 0
+    """If above 0, the floors are gathered for maps."""
+    ignore_placed: bool = False
+    remember: bool = False
+    """Take up what earlier surveys found, and keep what this one finds."""
 
+    def __enter__(self) -> Self:
+        return self
 
-def _survey_tile(job: _Job) -> Findings:
-    watch = Stopwatch()
-    volume = job.save.read_volume(job.rules.dimension, job.core.grown(HALO), light=True)
-    # A map of a plan that has been placed still shows the world without it as "before".
-    for light in job.lights if job.for_map else ():
-        if is_still_there(volume[light.position], light):
-            volume[light.position] = light.replaces
-    terrain = Terrain(volume, job.rules)
-    sites, cells = Sites(terrain, job.area), floors(terrain, job.area, job.core)
-    fits = sites.still_fit(job.lights)
-    lights = [light for light, fit in zip(job.lights, fits, strict=True) if fit]
-    summary, floor_map = measure(sites, cells, terrain.light()[cells], lights, job.core)
-    skipped = [light for light, fit in zip(job.lights, fits, strict=True) if not fit and job.core.has(light.position)]
-    stale = (volume.stored_light.reshape(-1)[cells] < job.rules.min_light) & (floor_map.before >= job.rules.min_light)
-    chunks = ((x >> 4, z >> 4) for x, _, z in floor_map.positions[stale].tolist())
-    stale_chunks = [chunk for chunk in chunks if volume.chunks[chunk].light_is_final]
-    watch.lap("verify")
-    summary.stale_light, summary.stage_seconds = len(stale_chunks), watch.seconds
-    damaged = {chunk: why for chunk, why in volume.damaged.items() if job.core.overlap(Box.of_chunks(*chunk))}
-    return Findings(summary, skipped, set(stale_chunks), damaged, floor_map if job.for_map else None)
+    def __exit__(self, *_: object) -> None:
+        if memory := vars(self).get("_memory"):
+            memory.close()
 
+    @cached_property
+    def grid(self) -> Grid:
+        grid = Grid(self.task, size=self.tile_chunks)
+        if not grid.tiles:
+            raise BadInput("there is no terrain in this area. Check the coordinates and --dimension")
+        return grid
 
-def survey(
-    save: Save, plan: Plan, workers: Workers, reporter: Reporter, on_floors: Callable[[FloorMap], None] | None = None
-) -> set[ChunkPosition]:
-    """Drop the plan's lights whose sites have changed, and measure what the rest do to the world as it is now.
+    @cached_property
+    def question(self) -> str | None:
+        """Text that names the world, the rules and the area, less the fences and chunks that count tile by tile."""
+        task, source = self.task, self.task.source
+        if not isinstance(source, Save) or source.archive or task.only_floors is not None or task.in_play:
+            return None
+        rules = dataclasses.replace(task.rules, keep_dark=())
+        area = dataclasses.replace(task.area, chunks=None), task.area.chunks is None
+        return repr((type(source).__name__, str(source.path), rules, area, self.tile_chunks))
 
-    The plan's summary gets the figures. Returns the chunks whose stored light is stale.
-    """
-    grid = Grid(save, plan.rules.dimension, plan.area, also=plan.lights.chunks())
-    jobs = (
-        _Job(save, plan.rules, plan.area.near(box.grown(HALO)), box, plan.lights.within(box.grown(15)), bool(on_floors))
-        for box in map(grid.box, grid.tiles)
-    )
-    old = plan.summary
-    total = Summary(lower_bound=old.lower_bound, scan=old.scan, method=old.method, stage_seconds=old.stage_seconds)
-    why: Counter[str] = Counter()
-    stale: set[ChunkPosition] = set()
-    for found in workers.map(_survey_tile, jobs, "Verifying" if len(plan.lights) else "Checking", len(grid.tiles)):
-        part = found.summary
-        for name in ("floors", "dark_before", "dark_after", "stale_light"):
-            setattr(total, name, getattr(total, name) + getattr(part, name))
-        why.update(part.dark_reasons)
-        total.spawners += part.spawners
-        total.unknown_blocks = sorted({*total.unknown_blocks, *part.unknown_blocks})
-        total.damaged_chunks += len(found.damaged)
-        add_up(total.stage_seconds, part.stage_seconds)
-        stale |= found.stale_chunks
-        for cause in found.damaged.values():
-            reporter.warn(f"{cause}. It is left as it is, and taken for solid")
-        for light in found.skipped[: max(0, _NAMED - total.skipped)]:
-            reporter.warn(f"skipping the site at {light.x} {light.y} {light.z}: it has changed since the plan was made")
-        total.skipped += len(found.skipped)
-        plan.lights.remove(light.position for light in found.skipped)
-        if on_floors and found.floor_map:
-            on_floors(found.floor_map)
-    plan.summary = dataclasses.replace(
-        total, torches=len(plan.lights), dark_reasons=dict(why), spawners=sorted(total.spawners)
-    )
-    if (total.skipped or old.dark_before != total.dark_before) and old.floors:
-        # The world has changed, and with it the problem that the bound was proved for.
-        plan.summary.lower_bound = plan.summary.scan = None
-    return stale
+    def already_lit(self) -> Collection[Tile]:
+        """Return the tiles that have not changed since a survey found nothing to light in them."""
+        known = self._known
+        return {
+            tile for tile in self.grid.tiles if (one := known.get(self.grid.box(tile))) and not one[1].summary.lightable
+        }
+
+    def survey(self, plan: Plan, *, quietly: bool = False) -> Survey:
+        """Drop the plan's lights whose sites have changed, and measure what the rest do to the world as it is now."""
+        grid = Grid(self.task, size=self.tile_chunks, lit=plan.lights.chunks()) if len(plan.lights) else self.grid
+        survey = Survey(plan, Findings(), [], self.encoding.new_sink() if self.encoding else None)
+        tiles = []
+        for tile in grid.tiles:
+            if known := self._still_known(plan, grid, tile):
+                survey.findings.include(known[1])
+            else:
+                tiles.append(tile)
+        jobs = (self._job(plan, grid, tile) for tile in tiles)
+        stage = "Verifying" if len(plan.lights) else "Checking"
+        skipped = []
+        for tile, found in zip(tiles, self.workers.map(survey_tile, jobs, stage, len(tiles)), strict=True):
+            self._take_in(survey, found)
+            self._keep(grid.box(tile), found, is_lit=bool(plan.lights.within(grid.lit_box(tile).grown(SHINE))))
+            skipped += [light.position for light in found.skipped]
+        plan.lights.remove(skipped)
+        self._sum_up(survey, len(skipped))
+        if not quietly:
+            for x, y, z in skipped[:_NAMED]:
+                self.reporter.warn(f"skipping the site at {x} {y} {z}: it has changed since the plan was made")
+            self.tell_of_unread(survey)
+        return survey
+
+    def tell_of_unread(self, survey: Survey) -> None:
+        for cause, count in survey.plan.summary.unread.items():
+            examples = survey.findings.unread_examples[cause]
+            listed = "; ".join(examples) + ("; ..." if count > len(examples) else "")
+            self.reporter.warn(f"{counted(count, 'chunk was', 'chunks were')} not read. {cause} ({listed})")
+
+    def rewriting(self, region: ChunkPosition) -> AbstractContextManager[None]:
+        """Wrap the commit of each region in this, and then call `written`, so that a rerun need not look again."""
+        return self._memory.rewriting(self.task, region) if self._memory else nullcontext()
+
+    def written(self) -> None:
+        if self._memory:
+            self._memory.confirm_written()
+
+    @cached_property
+    def _memory(self) -> Memory | None:
+        return Memory(self.question) if self.remember and self.question else None
+
+    @cached_property
+    def _known(self) -> dict[Box, tuple[Stamp, Findings]]:
+        """The findings of the tiles that are as they were."""
+        if self._memory is None:
+            return {}
+        recalled = {core: one for core in map(self.grid.box, self.grid.tiles) if (one := self._memory.recall(core))}
+        jobs = ((self.task.near(stamp.window), stamp) for stamp, _ in recalled.values())
+        holds = self.workers.map(still_holds, jobs, "Comparing", len(recalled)) if recalled else []
+        return {core: one for (core, one), is_same in zip(recalled.items(), holds, strict=True) if is_same}
+
+    def _still_known(self, plan: Plan, grid: Grid, tile: Tile) -> tuple[Stamp, Findings] | None:
+        known = None if self.most_floors_mapped else self._known.get(grid.box(tile))
+        if known is None or plan.lights.within(grid.lit_box(tile).grown(SHINE)):
+            return None
+        if self.encoding and known[1].stale_chunks:
+            return None
+        self._expect(grid.box(tile), *known)
+        return known
+
+    def _job(self, plan: Plan, grid: Grid, tile: Tile) -> SurveyJob:
+        core, lit_box = grid.box(tile), grid.lit_box(tile)
+        return SurveyJob(
+            task=self.task.near(core.grown(HALO)),
+            core=core,
+            lit_box=lit_box,
+            lights=plan.lights.within(lit_box.grown(SHINE)),
+            encoder=self.encoding.encoder if self.encoding else None,
+            wants_map=self.most_floors_mapped > 0,
+            wants_stamp=self._memory is not None,
+            ignore_placed=self.ignore_placed,
+        )
+
+    def _take_in(self, survey: Survey, found: TileSurvey) -> None:
+        survey.findings.include(found.findings)
+        if found.encoded:
+            survey.encoded.add(found.encoded)
+        if found.floor_map:
+            survey.maps.append(found.floor_map)
+            if survey.findings.summary.floors > self.most_floors_mapped:
+                raise BadInput(f"a map holds at most {self.most_floors_mapped:,} floors. Take a part with --box")
+
+    def _keep(self, core: Box, found: TileSurvey, *, is_lit: bool) -> None:
+        if self._memory and found.stamp and not found.skipped:
+            if not is_lit:
+                self._memory.keep(core, found.stamp, found.findings)
+            self._expect(core, found.stamp, found.findings)
+
+    def _expect(self, core: Box, stamp: Stamp, findings: Findings) -> None:
+        # A lantern takes up a floor, so what follows from writing one has to be measured.
+        if self._memory and self.encoding and not self.task.rules.block.endswith("lantern"):
+            self._memory.expect(core, stamp, findings.once_written())
+
+    def _sum_up(self, survey: Survey, skipped: int) -> None:
+        plan, old = survey.plan, survey.plan.summary
+        new = survey.findings.summed_up()
+        new.torches, new.skipped, new.min_light = len(plan.lights), skipped, plan.rules.min_light
+        new.method, new.sampler_calls, new.sampler_cover = old.method, old.sampler_calls, old.sampler_cover
+        new.stage_seconds = added(old.stage_seconds, new.stage_seconds)
+        # If the world has changed, so has the problem that the bound was proved for.
+        has_changed = old.floors > 0 and (skipped > 0 or old.dark_before != new.dark_before)
+        if not has_changed:
+            new.lower_bound, new.scan = old.lower_bound, old.scan
+        if skipped:
+            plan.route = None
+        plan.summary = new

@@ -8,7 +8,10 @@ import nbtlib
 import pytest
 
 import bridge
-from bridge.planning import planner as planning
+from bridge.planning import sweeps as planning
+from bridge.planning.planner import Planner
+from bridge.planning.survey import Surveyor
+from bridge.planning.task import Task
 from bridge.progress import Reporter
 from bridge.workers import Workers
 from solver import Options
@@ -28,9 +31,9 @@ def wide(tmp_path_factory):
 def tiled(world, options=None, workers=None, reporter=None, size=6, **rules):
     save = open_save(world)
     with workers or Workers(1, reporter=reporter) as pool:
-        return planning.Planner(save, save.rules(**rules), Area(), pool, reporter or Reporter(), size).plan(
-            options or Options()
-        )
+        task = Task(save, save.rules(**rules), Area())
+        surveyor = Surveyor(task=task, workers=pool, reporter=reporter or Reporter(), tile_chunks=size)
+        return Planner(surveyor).plan(options or Options())
 
 
 def test_no_floor_is_dark_at_a_seam_by_a_slow_flood_and_the_bound_holds(wide):

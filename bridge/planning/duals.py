@@ -1,0 +1,78 @@
+"""The lower bound of a world, carried over the seams.
+
+A set of weights on floors, such that no site lights more than a weight of 1 in all, proves that a cover needs at
+least their sum. Each tile weighs its own floors, and weighs anew those of earlier tiles that lie near it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bridge.planning.task import REACH
+from solver.classical.seams import Seams
+from world_io.geometry import Box
+from world_io.lighting.coverage import Coverage, coverage
+from world_io.lighting.sites import Sites
+from world_io.volume import Positions
+
+OVERLAP = 16
+"""Earlier tiles' floors this close to a tile are weighed anew."""
+INFLUENCE = OVERLAP + 2 * REACH
+"""Floors further than this from a tile share no site with those that it weighs."""
+
+
+class Duals(NamedTuple):
+    """The floors that have a weight."""
+
+    positions: Positions
+    weights: NDArray[np.float64]
+
+    def where(self, wanted: NDArray[np.bool_]) -> Duals:
+        return Duals(self.positions[wanted], self.weights[wanted])
+
+
+NO_DUALS = Duals(np.empty((0, 3), np.int64), np.empty(0))
+
+
+class Weighing(NamedTuple):
+    """What one tile did: it replaced all the weights in a zone."""
+
+    zone: Box
+    duals: Duals
+
+
+def standing(weighings: Iterable[Weighing], within: Box) -> Duals:
+    """Return the weights that are left in a box after some tiles' weighings, which come in their order."""
+    duals = NO_DUALS
+    for zone, new in weighings:
+        old = duals.where(~zone.holds(duals.positions))
+        duals = Duals(np.concatenate([old.positions, new.positions]), np.concatenate([old.weights, new.weights]))
+    return duals.where(within.holds(duals.positions))
+
+
+def zone_of(core: Box, clip: Box) -> Box:
+    """Return where a tile may weigh floors. It has to know every site of such a floor, and knows those in `clip`."""
+    zone = core.grown(OVERLAP).overlap(clip.grown(-REACH))
+    assert zone
+    return zone
+
+
+def seams_of(sites: Sites, matrix: Coverage, zone: Box, earlier: Duals, later_tiles: Sequence[Box]) -> Seams:
+    """Return what the solver needs to add weights to those that stay."""
+    volume = sites.terrain.volume
+    places = volume.positions(matrix.floors)
+    weighed = zone.holds(places)
+    settled = weighed.copy()
+    for box in later_tiles:
+        settled &= ~box.grown(INFLUENCE).holds(places)
+    staying = earlier.where(~zone.holds(earlier.positions) & zone.grown(2 * REACH).holds(earlier.positions))
+    theirs = coverage(sites, volume.cells(staying.positions))
+    load = np.bincount(theirs.columns, np.repeat(staying.weights, np.diff(theirs.row_start)), len(theirs.sites))
+    columns = matrix.columns_at(theirs.sites)
+    room = np.ones(len(matrix.sites))
+    room[columns[columns >= 0]] -= load[columns >= 0]
+    return Seams(rows=weighed, room=room, settled=settled)

@@ -1,0 +1,76 @@
+"""What a survey finds in a tile, and how the findings of many tiles add up."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from dataclasses import dataclass, field
+
+from bridge.plans.plan import Summary
+from bridge.plans.summary_text import counted
+from world_io.geometry import Box, ChunkPosition
+from world_io.lighting.build_list import Build, merge_builds
+
+_EXAMPLES = 3
+
+
+@dataclass
+class Findings:
+    summary: Summary = field(default_factory=Summary)
+    stale_chunks: list[ChunkPosition] = field(default_factory=list)
+    unread_examples: dict[str, list[str]] = field(default_factory=dict)
+    """For each cause, what is wrong with the first few chunks."""
+    unknown_weights: dict[str, int] = field(default_factory=dict)
+    build_parts: list[Build] = field(default_factory=list)
+    caves_to_come: int = 0
+    """Chunks under which the game will still grow caves."""
+    buried: int = 0
+    """Skipped sites that lie in solid blocks, or in no terrain at all."""
+    dark_digest: int = 0
+    """A hash of where the dark floors are."""
+
+    def include(self, other: Findings) -> None:
+        self.summary.include(other.summary)
+        self.stale_chunks += other.stale_chunks
+        for cause, examples in other.unread_examples.items():
+            self.unread_examples[cause] = [*self.unread_examples.get(cause, ()), *examples][:_EXAMPLES]
+        for name, weight in other.unknown_weights.items():
+            self.unknown_weights[name] = self.unknown_weights.get(name, 0) + weight
+        self.build_parts += other.build_parts
+        self.caves_to_come += other.caves_to_come
+        self.buried += other.buried
+        self.dark_digest ^= other.dark_digest
+
+    def summed_up(self) -> Summary:
+        """Return the summary, once all tiles are in."""
+        summary, weights = self.summary, self.unknown_weights
+        notes = list(summary.notes)
+        if self.caves_to_come:
+            old = counted(self.caves_to_come, "chunk is", "chunks are")
+            notes.append(f"{old} from before 1.18, and will get new caves below when loaded. Light those then")
+        return dataclasses.replace(
+            summary,
+            spawners=sorted(summary.spawners),
+            spawners_working=sorted(summary.spawners_working),
+            unknown_blocks=sorted(weights, key=lambda name: (-weights[name], name)),
+            builds=[build.as_json() for build in merge_builds(self.build_parts)],
+            notes=notes,
+        )
+
+    def once_written(self) -> Findings:
+        """Return what a survey will find when the planned lights stand, if those take no floor away."""
+        before = self.summary
+        afk = before.afk and before.afk | {"outside_before": before.afk["outside_after"]}
+        summary = dataclasses.replace(before, dark_before=before.dark_after, stale_light=0, spawners=[], afk=afk)
+        return dataclasses.replace(self, summary=summary, stale_chunks=[])
+
+    def to_json(self) -> str:
+        return json.dumps(vars(self) | {"summary": vars(self.summary) | {"stage_seconds": {}}})
+
+    @classmethod
+    def from_json(cls, text: str) -> Findings:
+        stored = json.loads(text)
+        stored["summary"] = Summary(**stored["summary"])
+        stored["stale_chunks"] = list(map(tuple, stored["stale_chunks"]))
+        stored["build_parts"] = [Build(tuple(place), Box(*box), *rest) for place, box, *rest in stored["build_parts"]]
+        return cls(**stored)
