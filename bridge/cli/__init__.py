@@ -5,11 +5,14 @@ from __future__ import annotations
 import errno
 import gc
 import os
+import signal
 import sqlite3
 import sys
 import tempfile
 from importlib import import_module
 
+from bridge.cli.console import Console
+from bridge.cli.interrupts import interruptible
 from bridge.cli.parser import parse
 from bridge.errors import BadInput, CavelightError
 from solver.errors import SamplerError, SolverError
@@ -33,6 +36,8 @@ def main() -> None:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
     status = run(sys.argv[1:])
+    # The work is over, and its status stands.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
     if status == _INTERRUPTED:
         # HiGHS may still be running in a thread, and cannot be stopped.
         sys.stdout.flush()
@@ -43,13 +48,12 @@ def main() -> None:
 
 def run(argv: list[str]) -> int:
     """Run one command, and return its exit status."""
-    arguments = parse(argv)
-    from bridge.cli.console import Console
-
-    console = Console(arguments.json)
-    module, _, function = arguments.handler.partition(":")
+    console = Console(as_json="--json" in argv)
     try:
-        with console:
+        with interruptible(), console:
+            arguments = parse(argv)
+            console.is_quiet = arguments.quiet
+            module, _, function = arguments.handler.partition(":")
             return getattr(import_module(f"bridge.cli.{module}"), function)(arguments, console) or 0
     except (CavelightError, WorldError, SolverError) as error:
         is_input = isinstance(error, BadInput | WorldError | SolverError) and not isinstance(error, SamplerError)

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from datetime import timedelta
 from typing import Any, Self
 
+from bridge.cli.interrupts import raise_if_interrupted
 from bridge.errors import BadInput, Refused
 from bridge.progress import Reporter, printable
 
@@ -17,8 +18,8 @@ _REDRAW_SECONDS, _LOG_SECONDS = 0.1, 15
 
 
 class Console(Reporter):
-    def __init__(self, as_json: bool) -> None:
-        self.as_json = as_json
+    def __init__(self, *, as_json: bool) -> None:
+        self.as_json, self.is_quiet = as_json, False
         self._started = time.monotonic()
         self._stage, self._stage_started, self._first_share, self._shown = "", 0.0, 0.0, 0.0
         self._bar: Any = None
@@ -36,6 +37,9 @@ class Console(Reporter):
         self._bar = None
 
     def progress(self, stage: str, done: float, total: float) -> None:
+        raise_if_interrupted()
+        if self.is_quiet:
+            return
         now, share = time.monotonic(), done / total if total else 1.0
         if stage != self._stage:
             self._stage, self._stage_started, self._first_share = stage, now, share
@@ -70,7 +74,8 @@ class Console(Reporter):
 
     def say(self, text: str = "") -> None:
         self._clear()
-        print(printable(text), file=sys.stderr if self.as_json else sys.stdout, flush=True)
+        if not self.is_quiet:
+            print(printable(text), file=sys.stderr if self.as_json else sys.stdout, flush=True)
 
     def table(self, rows: Iterable[tuple[str, str]]) -> None:
         for name, text in rows:

@@ -3,36 +3,47 @@
 from __future__ import annotations
 
 import dataclasses
+import os
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any, NamedTuple
 
+from bridge.api import world as worlds
+from bridge.api.world import OpenWorld, Setup
 from bridge.cli.console import Console
 from bridge.errors import BadInput
-from bridge.workers import Workers
-from world_io import versions
 from world_io.area_files import coordinates, read_selection
 from world_io.geometry import Area, Box, Position
+from world_io.lighting.afk import afk_spot
+from world_io.rules import Rules
 from world_io.saves.base import Save
-from world_io.saves.locate import open_save
 
 _DEFAULT_RADIUS = 64
+ALL = "all"
 
 
-@contextmanager
+class Question(NamedTuple):
+    """What to work on in one dimension."""
+
+    rules: Rules
+    area: Area
+
+
 def opened(
-    world: str | Path, arguments: Namespace, console: Console, one_process: bool = False
-) -> Iterator[tuple[Save, Workers]]:
-    with open_save(world, arguments.reader or "native") as save:
-        if save.too_new:
-            known = versions.NEWEST_KNOWN_NAME if save.edition == "java" else "what Amulet translates"
-            console.warn(f"{save.version_name} is newer than {known}. Unknown blocks are taken for solid")
-        alone = one_process or not save.shareable
-        if alone and arguments.scheduler:
-            raise BadInput("Amulet and capped samplers work in one process. Leave out --scheduler")
-        with Workers(1 if alone else arguments.jobs, arguments.scheduler, console) as workers:
-            yield save, workers
+    world: str | Path, arguments: Namespace, console: Console, *, one_process: bool = False
+) -> AbstractContextManager[OpenWorld]:
+    # The setting `radius` is the chat command's, and the flag here is that of --around.
+    flags = vars(arguments) | {"radius": None}
+    setup = Setup(
+        flags=flags,
+        environment=os.environ,
+        jobs=flags.get("jobs"),
+        scheduler=flags.get("scheduler"),
+        one_process=one_process,
+        reporter=console,
+    )
+    return worlds.opened(world, setup)
 
 
 def position(text: str) -> Position:
@@ -55,16 +66,45 @@ def dimension(arguments: Namespace) -> str | None:
     return arguments.dimension or (words[2] if words[1:2] == ["in"] and len(words) > 2 else None)
 
 
-def area(arguments: Namespace) -> Area:
-    found = read_selection(Path(arguments.selection)) if arguments.selection else Area()
+def centre(save: Save, arguments: Namespace) -> tuple[Position, str | None]:
+    """Return the place that --around names, and the dimension that it or --dimension names."""
+    text, named = arguments.around, dimension(arguments)
+    if coordinates(text) is not None or "tp @s" in text:
+        return position(text), named
+    if text.lower() == "spawn":
+        return save.spawn, named or save.spawn_dimension
+    where = save.player(text)
+    if named and save.dimension(named) != where.dimension:
+        raise BadInput(f"that player is in {where.dimension}. Leave out --dimension, or give --around X Y Z")
+    return where.position, where.dimension
+
+
+def questions(world: OpenWorld, arguments: Namespace) -> list[Question]:
+    """Return what the flags ask for: one question, or with `--dimension all` one for each dimension."""
+    save, overrides = world.save, dict[str, Any]()
+    area = read_selection(Path(arguments.selection)) if arguments.selection else Area()
     if arguments.box:
-        found = dataclasses.replace(found, box=box(arguments.box))
+        area = dataclasses.replace(area, box=box(arguments.box))
+    if getattr(arguments, "by_hand", False):
+        overrides["by_hand"] = True
+    named, radius = arguments.dimension, _DEFAULT_RADIUS if arguments.radius is None else arguments.radius
     if arguments.around:
-        radius = _DEFAULT_RADIUS if arguments.radius is None else arguments.radius
-        return dataclasses.replace(found, centre=position(arguments.around), radius=radius)
-    if arguments.radius is not None:
-        raise BadInput("--radius needs a centre. Add --around X Y Z")
-    return found
+        place, named = centre(save, arguments)
+        if arguments.afk:
+            if arguments.radius is not None or arguments.connected:
+                raise BadInput("--afk takes all that spawns around you. Leave out --radius and --connected")
+            spot = afk_spot(place, save.edition, save.simulation_distance)
+            overrides |= {"afk": spot, "scope": arguments.scope or "all"}
+            radius = spot.radius
+        area = dataclasses.replace(area, centre=place, radius=radius, connected=arguments.connected)
+    elif arguments.radius is not None or arguments.connected or arguments.afk:
+        raise BadInput("--radius, --connected and --afk need a centre. Add --around X Y Z, or --around me")
+    dimensions = list(save.dimensions) if is_all(named) else [named]
+    return [Question(world.policy.rules(one, area, **overrides), area) for one in dimensions]
+
+
+def is_all(dimension_name: str | None) -> bool:
+    return (dimension_name or "").lower() == ALL
 
 
 def output(name: str, suffixes: tuple[str, ...]) -> Path:
@@ -74,6 +114,12 @@ def output(name: str, suffixes: tuple[str, ...]) -> Path:
         raise BadInput(f"cannot tell what to write to {name}. End the name in one of {', '.join(suffixes)}")
     if not path.parent.is_dir() or path.is_dir():
         raise BadInput(f"cannot write {name}. Name a file in a folder that exists")
-    if path.suffix.lower() in (".mca", ".mcc", ".dat", ".lock", ".ldb", ".sqlite3"):
+    if path.suffix.lower() in (".mca", ".mcc", ".dat", ".lock", ".ldb", ".sqlite3", ".mcworld"):
         raise BadInput(f"{name} looks like part of a save. Choose another name")
     return path
+
+
+def spare_the_archive(world: OpenWorld, outputs: list[Path]) -> None:
+    archive = world.save.archive
+    if archive and any(path.exists() and path.samefile(archive.file) for path in outputs):
+        raise BadInput(f"that would overwrite the world in {archive.file}. Choose another name")

@@ -3,52 +3,74 @@
 from __future__ import annotations
 
 import argparse
-import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
 
 from bridge.cli.solver_flags import add_sampler_flags, add_solver_flags
+from bridge.cli.words import Once, Parser, join_coordinates
 
-_WORLD = "a save, a server's folder, a level.dat, a region folder, or the name of a single-player save"
-_COORDINATE_COUNTS = {"--around": 3, "--mcpi-origin": 3, "--box": 6, "--keep-dark": 6}
-_NUMBER = r"\d+(?:\.\d*)?"
+_WORLD = "a save, a server's folder, a .zip or .mcworld, or the name of a single-player save"
+_EXAMPLES = """examples:
+  cavelight light ~/server                   light every cave of a stopped server
+  cavelight undo ~/server                    take that back
+  cavelight plan "My World" --around me --connected --by-hand --report cave.html
+  cavelight serve --server-dir ~/server      answer !light in the chat"""
+_LIGHT_EXAMPLES = """examples:
+  cavelight light ~/server --around 50 20 40 --radius 48
+  cavelight light ~/server --dimension all --yes --quiet"""
+_PLAN_EXAMPLES = """examples:
+  cavelight plan "My World" --around me --connected --by-hand --report cave.html
+  cavelight plan "My World" --around me --afk --by-hand -o farm.json"""
+_CHECK_EXAMPLES = """examples:
+  cavelight check ~/server --around spawn --report dark.html
+  cavelight check ~/server --dimension all --lightable --quiet"""
 
 
 def _area(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("area (default: the whole overworld)").add_argument
-    add("--dimension", metavar="NAME", help="overworld, nether, end, or a custom one")
-    add("--box", metavar="X1 Y1 Z1 X2 Y2 Z2", help="two corners, both inside, in any order")
-    add("--around", metavar="X Y Z", help="a centre, typed or pasted from the F3 screen")
+    add("--dimension", action=Once, metavar="NAME", help="overworld, nether, end, a custom one, or all")
+    add("--box", action=Once, metavar="X1 Y1 Z1 X2 Y2 Z2", help="two corners, both inside, in any order")
+    add("--around", action=Once, metavar="PLACE", help="X Y Z as on the F3 screen, me, spawn, or a player's name")
     add("--radius", type=int, metavar="R", help="of the ball around it (default 64)")
-    add("--selection", metavar="CSV", help="chunks selected in MCA Selector")
+    add("--connected", action="store_true", help="only the cave that is joined to that place")
+    add("--afk", action="store_true", help="all that spawns around a player who waits there, less their farm")
+    add("--selection", action=Once, metavar="CSV", help="chunks selected in MCA Selector")
+
+
+def _by_hand(parser: ArgumentParser) -> None:
+    parser.add_argument("--by-hand", action="store_true", help="only sites that a player can reach, and a way to walk")
 
 
 def _rules(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group("rules (default: by the save's version and dimension)").add_argument
+    add = parser.add_argument_group("rules (default: the world's own, and WORLD/cavelight/settings.toml)").add_argument
     add("--min-light", type=int, metavar="LEVEL", help="the least block light that counts as safe")
     add("--block", metavar="NAME", help="torch (default), soul_torch, copper_torch, lantern, soul_lantern or light")
     add("--scope", choices=("caves", "surface", "all"), help="which floors to light (default: caves)")
     add("--no-walls", action="store_true", default=None, help="standing lights only")
-    add("--on-builds", action="store_true", default=None, help="let built blocks hold lights too")
-    add(
-        "--keep-dark",
-        action="append",
-        metavar="BOX|FILE",
-        help="let no light into X1 Y1 Z1 X2 Y2 Z2, or a file's boxes",
-    )
-    add("--keep-spawners", action="store_true", default=None, help="let no light in where spawners work")
-    add("--skip-inhabited", type=float, metavar="MINUTES", help="let no light into chunks with more player time")
-    add("--mod-blocks", metavar="TOML", help="rules for blocks from mods")
+    add("--on-builds", action="store_true", default=None, help="light players' builds too")
+    add("--mod-blocks", action=Once, metavar="TOML", help="rules for blocks from mods; see `cavelight mods`")
+    add = parser.add_argument_group("fences: places that no light may enter").add_argument
+    add("--keep-dark", action="append", metavar="BOX|FILE", help="X1 Y1 Z1 X2 Y2 Z2, or a file of such boxes")
+    add("--keep-spawners", action="store_true", default=None, help="where spawners work")
+    add("--skip-inhabited", type=float, metavar="MINUTES", help="chunks in which players have spent more time")
+    _claims(add)
+
+
+def _claims(add: Callable[..., Any]) -> None:
+    text = "take WorldGuard's regions and GriefPrevention's claims for no fences"
+    add("--no-claims", dest="claims", action="store_false", default=None, help=text)
 
 
 def _reader(parser: ArgumentParser) -> None:
-    parser.add_argument("--reader", choices=("native", "amulet"), help="for Java saves (default: native)")
+    parser.add_argument("--reader", choices=("native", "amulet"), help="default: native")
 
 
-def _jobs(parser: ArgumentParser) -> None:
-    parser.add_argument("--jobs", type=int, metavar="N", help="processes (default: one for each core)")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the jobs on this Dask scheduler")
+def _machinery(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("machinery").add_argument
+    add("--jobs", type=int, metavar="N", help="cores to use (default: all)")
+    add("--scheduler", metavar="ADDRESS", help="run the jobs on this Dask scheduler")
+    add("--reader", choices=("native", "amulet"), help="default: native")
 
 
 def _yes(parser: ArgumentParser) -> None:
@@ -72,7 +94,6 @@ def _live(parser: ArgumentParser) -> None:
     add("--torches-per-second", type=float, metavar="N", help="default 200")
     add("--timeout", type=float, metavar="SECONDS", help="for each reply (default 15)")
     add("--state-dir", metavar="DIR", help="where the journals of live servers are kept")
-    add("--config", metavar="TOML", help="a file of settings")
 
 
 def _serve(parser: ArgumentParser) -> None:
@@ -100,74 +121,98 @@ class _Version(argparse.Action):
 
 
 def build() -> ArgumentParser:
-    top = ArgumentParser(
+    top = Parser(
         "cavelight",
-        description="Make Minecraft caves safe from hostile mobs with the fewest torches.",
+        description=f"Make Minecraft caves safe from hostile mobs with the fewest torches.\n\n{_EXAMPLES}",
         epilog="Exit status: 0 done, 1 dark floors found by check, 2 bad input, 3 refused or failed.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     top.add_argument("--version", action=_Version, nargs=0, help="show the version")
     commands = top.add_subparsers(metavar="COMMAND", required=True)
 
-    def command(handler: str, purpose: str, *groups: Callable[[ArgumentParser], None]) -> Callable[..., Any]:
-        parser = commands.add_parser(handler.partition(":")[2], help=purpose, description=purpose, allow_abbrev=False)
+    def command(
+        handler: str, purpose: str, *groups: Callable[[ArgumentParser], None], usage: str = "", examples: str = ""
+    ) -> Callable[..., Any]:
+        parser = commands.add_parser(
+            handler.partition(":")[2],
+            help=purpose,
+            usage=f"%(prog)s {usage} [options]" if usage else None,
+            description=f"{purpose}\n\n{examples}".strip(),
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,
+        )
         parser.set_defaults(handler=handler)
-        parser.add_argument("--json", action="store_true", help="print one JSON object, and progress on stderr")
         for group in groups:
             group(parser)
+        add = parser.add_argument_group("scripts").add_argument
+        add("--json", action="store_true", help="print one JSON object, and all else on stderr")
+        add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+        add("--config", action=Once, metavar="TOML", help="a file of settings")
         return parser.add_argument
 
-    add = command("worlds:demo", "make a small cave world, light it, and draw it")
+    add = command("demo:demo", "make a small cave world, light it, and draw it")
     add("folder", nargs="?", metavar="DIR", help="a new folder (default: cavelight-demo)")
 
-    planning = _reader, _jobs, _yes, _area, _rules, add_solver_flags
-    add = command("worlds:light", "plan, show the summary, confirm, and write", *planning, _writes)
+    command("listing:worlds", "list the single-player saves on this computer")
+
+    planning = _yes, _by_hand, _area, _rules, add_solver_flags, _machinery
+    purpose = "plan, show the summary, confirm, and write"
+    add = command("worlds:light", purpose, *planning, _writes, usage="WORLD", examples=_LIGHT_EXAMPLES)
     add("world", metavar="WORLD", help=_WORLD)
     add("--dry-run", action="store_true", help="stop after the summary")
-    add("--report", metavar="FILE", help="also draw the plan, as .html or .png")
-
-    add = command("worlds:plan", "plan only; never writes to the world", *planning)
-    add("world", metavar="WORLD", help=_WORLD)
-    add("-o", "--output", metavar="PLAN", required=True)
-    add("--report", metavar="FILE", help="also draw the plan, as .html or .png")
+    add("--report", action=Once, metavar="FILE", help="also draw the plan, as .html or .png")
 
     add = command(
-        "runs:apply", "write a plan to a save, or place it on a live server", _reader, _jobs, _yes, _writes, _live
+        "worlds:plan", "plan only; never writes to the world", *planning, usage="WORLD", examples=_PLAN_EXAMPLES
     )
+    add("world", metavar="WORLD", help=_WORLD)
+    add("-o", "--output", action=Once, metavar="FILE", help="the plan as .json, or in any form that export writes")
+    add("--report", action=Once, metavar="FILE", help="draw the plan, as .html or .png")
+
+    purpose = "count dark floors; exit 1 if there are any"
+    add = command("worlds:check", purpose, _area, _rules, _machinery, usage="WORLD", examples=_CHECK_EXAMPLES)
+    add("world", metavar="WORLD", help=_WORLD)
+    add("-o", "--report", action=Once, metavar="FILE", help="draw the dark floors, as .html or .png")
+    add("--lightable", action="store_true", help="exit 1 only if a run of `light` would help")
+
+    writing = _yes, _writes, _live, _machinery
+    add = command("runs:apply", "write a plan to a save, or place it on a live server", *writing, usage="PLAN [WORLD]")
     add("plan", metavar="PLAN")
     add("world", metavar="WORLD", nargs="?", help="default: the one that the plan was made from")
     add("--dry-run", action="store_true", help="only verify the plan against the world as it is now")
+    add("--any-world", action="store_true", help="even if the plan was made for another world")
+    _claims(add)
 
-    add = command("runs:undo", "take back the last run, or one from the history", _reader, _jobs, _yes, _writes, _live)
+    add = command("runs:undo", "take back the last run, or one from the history", *writing, usage="[WORLD] [RUN]")
     add("world", metavar="WORLD", nargs="?", help="default: the current folder")
     add("run_id", metavar="RUN", nargs="?", help="an id from `cavelight history`")
-    add("--run", metavar="RUN", help="the same, where there is no WORLD before it")
+    add("--run", action=Once, metavar="RUN", help="the same, where there is no WORLD before it")
+    add("--dimension", action=Once, metavar="NAME", help="the last run in this dimension")
+    add("--box", action=Once, metavar="X1 Y1 Z1 X2 Y2 Z2", help="only the run's lights in this box")
 
-    add = command("runs:history", "list the runs on a world or a server", _reader, _live)
+    add = command("runs:history", "list the runs on a world or a server", _reader, _live, usage="[WORLD]")
     add("world", metavar="WORLD", nargs="?", help="default: the current folder")
 
-    add = command("worlds:check", "count dark floors; exit 1 if there are any", _reader, _jobs, _area, _rules)
-    add("world", metavar="WORLD", help=_WORLD)
-    add("-o", "--report", metavar="FILE", help="draw the dark floors, as .html or .png")
-
-    add = command(
-        "worlds:export", "turn a plan into a page, a picture, a list, a schematic or commands", _reader, _jobs
-    )
+    add = command("runs:export", "turn a plan into a page, a picture, a list, a schematic or commands", _machinery)
     add("plan", metavar="PLAN")
-    add(
-        "-o",
-        "--output",
-        metavar="FILE",
-        required=True,
-        help=".html, .png, .csv, .schem, .mcfunction or .zip (datapack)",
-    )
+    kinds = ".html, .png, .csv, .litematic, .schem, .mcfunction or .zip (datapack)"
+    add("-o", "--output", action=Once, metavar="FILE", required=True, help=kinds)
     add("--world", help="the save to draw (default: the one that the plan was made from)")
-    add("--box", metavar="X1 Y1 Z1 X2 Y2 Z2", help="export only this part")
+    add("--box", action=Once, metavar="X1 Y1 Z1 X2 Y2 Z2", help="export only this part")
+    _claims(add)
 
-    command("live:serve", "answer !light in a live server's chat", _reader, _live, _serve, _rules)
+    purpose = "write rules to edit for the blocks that cavelight does not know"
+    add = command("worlds:mods", purpose, _area, _rules, _machinery, usage="WORLD")
+    add("world", metavar="WORLD", help=_WORLD)
+    add("-o", "--output", default="mods.toml", metavar="TOML", help="default: mods.toml")
+
+    command(
+        "live:serve", "answer !light in a live server's chat", _live, _serve, _rules, _reader, usage="--server-dir DIR"
+    )
 
     add = command("research:heightmap", "cut a heightmap from a save, or make one from noise", _reader)
     add("world", metavar="WORLD", nargs="?", help=_WORLD)
-    add("--around", metavar="X Y Z", help="a place in the cave")
+    add("--around", action=Once, metavar="X Y Z", help="a place in the cave")
     add("--radius", type=int, default=32, metavar="R", help="default 32")
     add("--dimension", metavar="NAME")
     add("--perlin", metavar="WxH", help="make one of this size instead")
@@ -182,7 +227,7 @@ def build() -> ArgumentParser:
     add("--jobs", type=int, metavar="N", help="accepted for scripts; one problem uses one core")
     add("-o", "--output", action="append", default=[], metavar="FILE", help=".png picture, .txt columns, or .json plan")
 
-    add = command("research:experiments", "rerun the paper's experiments", _reader, _jobs, _yes)
+    add = command("research:experiments", "rerun the paper's experiments", _machinery, _yes)
     add("heightmaps", nargs="*", metavar="HEIGHTMAP", help="default: Perlin caves of the paper's six sizes")
     add("--world", help="also cut two caves from this save")
     add("--samplers", default="sa,tabu,tabu-sa", metavar="A,B", help="default: sa,tabu,tabu-sa")
@@ -192,20 +237,5 @@ def build() -> ArgumentParser:
     return top
 
 
-def _join_coordinates(argv: list[str]) -> list[str]:
-    """Make one argument of each flag's coordinates, so that minus signs and the F3 screen's slashes need no quotes."""
-    joined, rest = [], list(argv)
-    while rest:
-        word, taken = rest.pop(0), list[str]()
-        wanted = _COORDINATE_COUNTS.get(word, 0)
-        while wanted and rest and re.fullmatch(r"(?i)(xyz:|targeted|block:|[-−+\d.,;/\s])+", rest[0]):
-            text = " ".join(taken)
-            if len(re.findall(r"\d+(?:[.,]\d+)?" if "/" in text + rest[0] else _NUMBER, text)) >= wanted:
-                break
-            taken.append(rest.pop(0))
-        joined.append(f"{word}={' '.join(taken)}" if taken else word)
-    return joined
-
-
 def parse(argv: list[str]) -> Namespace:
-    return build().parse_args(_join_coordinates(argv) or ["--help"])
+    return build().parse_args(join_coordinates(argv) or ["--help"])

@@ -1,157 +1,126 @@
-"""demo, light, plan, check and export."""
+"""light, plan, check and mods."""
 
 from __future__ import annotations
 
-import dataclasses
-import itertools
-import shlex
 from argparse import Namespace
-from contextlib import ExitStack
 from pathlib import Path
 
-from bridge.api import empty_plan, fit_to
-from bridge.cli import inputs, solver_flags
+from bridge.api import surveys
+from bridge.api.exports import wants_of
+from bridge.api.runs import editing
+from bridge.api.world import OpenWorld
+from bridge.atomic import creating
+from bridge.cli import inputs, showing, solver_flags
 from bridge.cli.console import Console
+from bridge.cli.inputs import Question
+from bridge.cli.shell import command_line
 from bridge.errors import BadInput
-from bridge.export.formats import LIST_WRITERS, MAP_SUFFIXES, write_map
-from bridge.planning.planner import Planner
-from bridge.planning.survey import survey
-from bridge.plans import summary_text
-from bridge.plans.file import read_plan, write_plan
+from bridge.export.formats import MAP_SUFFIXES
 from bridge.plans.plan import Plan
-from bridge.plans.table import LightTable
-from bridge.settings import load_settings, rule_overrides
-from bridge.workers import Workers
-from bridge.writing.journal import journal_in
-from bridge.writing.writer import Writer, writing
-from solver.model import Options
-from world_io.geometry import Area, ChunkPosition
-from world_io.saves.base import Save
-from world_io.saves.locate import open_save
+from bridge.plans.summary_text import counted
 
-
-def show(plan: Plan, console: Console) -> None:
-    console.say(f"{plan.world_name} ({plan.world}), {plan.rules.dimension.removeprefix('minecraft:')}")
-    console.table(summary_text.facts(plan))
-    if not plan.summary.floors:
-        console.warn("there are no floors here. Is the area right, and has it been generated? See also --scope")
-
-
-def take_back_interrupted(save: Save, writer: Writer, yes: bool, console: Console) -> None:
-    for run in reversed(writer.interrupted()):
-        console.warn(f"run {run.id} was cut off, and has to be taken back first")
-        console.confirm("Take it back?", yes)
-        writer.undo(journal_in(save.path), run)
-
-
-def write(save: Save, writer: Writer, plan: Plan, stale: set[ChunkPosition], yes: bool, console: Console) -> str | None:
-    """Confirm and write a verified plan, and return the run's id."""
-    count = summary_text.lights(len(plan.lights), plan.rules)
-    if not len(plan.lights) and not stale:
-        console.say("Nothing to place.")
-        return None
-    console.confirm(f"Place {count}?" if len(plan.lights) else "Correct the stored light?", yes)
-    outcome = writer.place(plan, stale)
-    undo = f"To take it back: cavelight undo {shlex.quote(str(save.path))}"
-    console.say(
-        f"Placed {summary_text.lights(outcome.changed, plan.rules)}. {undo}"
-        if outcome.run
-        else "Corrected the stored light."
-    )
-    return outcome.run
-
-
-def _plan_and_write(arguments: Namespace, console: Console, writes: bool, plan_file: Path | None) -> None:
-    report = inputs.output(arguments.report, MAP_SUFFIXES) if arguments.report else None
-    area, overrides = inputs.area(arguments), rule_overrides(load_settings(vars(arguments) | {"radius": None}))
-    options = solver_flags.solver_options(arguments, console)
-    with ExitStack() as stack:
-        save, workers = stack.enter_context(inputs.opened(arguments.world, arguments, console, bool(options.call_cap)))
-        rules = save.rules(inputs.dimension(arguments), **overrides)
-        if writes:
-            writer = stack.enter_context(writing(save, workers, console, arguments.allow_newer))
-            console.require_terminal(arguments.yes)
-            take_back_interrupted(save, writer, arguments.yes, console)
-        planner = Planner(save, rules, area, workers, console)
-        made = planner.plan(options)
-        show(made, console)
-        if plan_file:
-            write_plan(made, plan_file)
-            console.say(f"Wrote {plan_file}. To place it: cavelight apply {shlex.quote(str(plan_file))}")
-        if report:
-            write_map(made, save, report, workers, console)
-            console.say(f"Wrote {report}")
-        run = write(save, writer, made, planner.stale_chunks, arguments.yes, console) if writes else None
-    console.result(**vars(made.summary), run=run)
+_DARK, _CANNOT_TELL = 1, 3
 
 
 def light(arguments: Namespace, console: Console) -> None:
-    _plan_and_write(arguments, console, not arguments.dry_run, None)
+    files = _report(arguments)
+    if arguments.dry_run:
+        return _plan_only(arguments, console, files)
+    options, each = solver_flags.solver_options(arguments, console), inputs.is_all(arguments.dimension)
+    asker = showing.Asker(console, yes=arguments.yes, files=files, name_dimension=each)
+    plans, runs = [], []
+    with inputs.opened(arguments.world, arguments, console, one_process=bool(options.call_cap)) as world:
+        questions = _questions(world, arguments, console)
+        with editing(world, asker, allow_newer=arguments.allow_newer) as editor:
+            console.require_terminal(arguments.yes)
+            for rules, area in questions:
+                made, outcome = editor.light(rules, area, options, wants_of(files, by_hand=rules.by_hand))
+                showing.tell_outcome(made, outcome, console)
+                plans.append(made)
+                runs += [outcome.run] if outcome.run else []
+        showing.tell_way_back(world, editor.archive, runs, console)
+        showing.tell_how_to_keep_fences(world, arguments, plans[0].rules.dimension, console)
+    fields = showing.figures(plans, by_dimension=each) | ({"runs": runs} if each else {})
+    console.result(**fields, run=runs[-1] if runs else None, archive=editor.archive)
 
 
 def plan(arguments: Namespace, console: Console) -> None:
-    _plan_and_write(arguments, console, False, inputs.output(arguments.output, ()))
+    files = [*([inputs.output(arguments.output, ())] if arguments.output else []), *_report(arguments)]
+    if not files:
+        raise BadInput("name a file for the plan with -o plan.json, or a page with --report plan.html")
+    _plan_only(arguments, console, files)
+
+
+def _plan_only(arguments: Namespace, console: Console, files: list[Path]) -> None:
+    options, each = solver_flags.solver_options(arguments, console), inputs.is_all(arguments.dimension)
+    plans = []
+    with inputs.opened(arguments.world, arguments, console, one_process=bool(options.call_cap)) as world:
+        inputs.spare_the_archive(world, files)
+        for rules, area in _questions(world, arguments, console):
+            with surveys.planned(world, rules, area, options, wants_of(files, by_hand=rules.by_hand)) as survey:
+                showing.show(survey.plan, console)
+                showing.write_files(survey, files, console, name_dimension=each)
+            plans.append(survey.plan)
+        showing.tell_how_to_keep_fences(world, arguments, plans[0].rules.dimension, console)
+    console.result(**showing.figures(plans, by_dimension=each), run=None)
 
 
 def check(arguments: Namespace, console: Console) -> int:
-    report = inputs.output(arguments.report, MAP_SUFFIXES) if arguments.report else None
-    with inputs.opened(arguments.world, arguments, console) as (save, workers):
-        rules = save.rules(
-            inputs.dimension(arguments), **rule_overrides(load_settings(vars(arguments) | {"radius": None}))
+    files, each = _report(arguments), inputs.is_all(arguments.dimension)
+    plans = []
+    with inputs.opened(arguments.world, arguments, console) as world:
+        for rules, area in _questions(world, arguments, console):
+            survey = surveys.check(world, rules, area, wants_of(files))
+            showing.show(survey.plan, console)
+            showing.write_files(survey, files, console, name_dimension=each)
+            plans.append(survey.plan)
+        showing.tell_how_to_keep_fences(world, arguments, plans[0].rules.dimension, console)
+    fields = showing.figures(plans, by_dimension=each)
+    console.result(**fields, dark=fields["dark_after"])
+    return _status(plans, only_lightable=arguments.lightable)
+
+
+def _status(plans: list[Plan], *, only_lightable: bool) -> int:
+    summaries = [one.summary for one in plans]
+    if any(summary.lightable or summary.stale_light for summary in summaries):
+        return _DARK
+    is_unread = any(summary.unread_chunks for summary in summaries)
+    if only_lightable:
+        return _CANNOT_TELL if is_unread else 0
+    return _DARK if is_unread or any(summary.dark_after for summary in summaries) else 0
+
+
+def mods(arguments: Namespace, console: Console) -> None:
+    from world_io.blocks.mod_file import suggested_mod_blocks
+
+    path = inputs.output(arguments.output, (".toml",))
+    if path.exists():
+        raise BadInput(f"{path} is there already, and may hold your edits. Name another file with -o")
+    with inputs.opened(arguments.world, arguments, console) as world:
+        plans = [surveys.check(world, *question).plan for question in _questions(world, arguments, console)]
+    names = list(dict.fromkeys(name for one in plans for name in one.summary.unknown_blocks))
+    if names:
+        with creating(path) as file:
+            file.write(suggested_mod_blocks(names).encode())
+        where = ["--dimension", arguments.dimension] if arguments.dimension else []
+        console.say(
+            f"Wrote {path}, with a guess for each of {counted(len(names), 'unknown block')}. Look it over, then:"
         )
-        found = empty_plan(save, rules, inputs.area(arguments))
-        survey(save, found, workers, console)
-        show(found, console)
-        if report:
-            write_map(found, save, report, workers, console)
-            console.say(f"Wrote {report}")
-    console.result(**vars(found.summary), dark=found.summary.dark_after)
-    return int(bool(found.summary.dark_after or found.summary.stale_light))
-
-
-def export(arguments: Namespace, console: Console) -> None:
-    path = inputs.output(arguments.output, (*MAP_SUFFIXES, *LIST_WRITERS))
-    loaded, advice = read_plan(arguments.plan), ""
-    if arguments.box:
-        if not (part := inputs.box(arguments.box).overlap(loaded.area.box)):
-            raise BadInput("--box lies outside the plan's area")
-        loaded.lights = LightTable(light for light in loaded.lights if part.has(light.position))
-        loaded.area = dataclasses.replace(loaded.area, box=part)
-        loaded.summary = dataclasses.replace(loaded.summary, torches=len(loaded.lights), lower_bound=None, scan=None)
-    if writer := LIST_WRITERS.get(path.suffix.lower()):
-        advice = writer(loaded, path)
-    elif arguments.world or (loaded.world and Path(loaded.world).is_dir()):
-        with inputs.opened(arguments.world or loaded.world, arguments, console) as (save, workers):
-            write_map(fit_to(loaded, save), save, path, workers, console)
-    elif path.suffix.lower() == ".html":
-        console.warn(f"{loaded.world} is not here, so the map has lights but no floors. Name the save with --world")
-        write_map(loaded, None, path, Workers(1), console)
+        console.say(f"  {command_line('light', arguments.world, *where, '--mod-blocks', path)}")
     else:
-        raise BadInput(f"a picture needs the save, and {loaded.world} is not here. Name it with --world")
-    console.say(f"Wrote {path}. {advice}".strip())
-    console.result(**vars(loaded.summary), file=str(path))
+        console.say("cavelight knows every block here.")
+    console.result(unknown_blocks=names, file=str(path) if names else None)
 
 
-def demo(arguments: Namespace, console: Console) -> None:
-    from bridge.demo import demo_volume, write_world
+def _report(arguments: Namespace) -> list[Path]:
+    return [inputs.output(arguments.report, MAP_SUFFIXES)] if arguments.report else []
 
-    names = (Path("cavelight-demo" + f"-{number}" * (number > 1)) for number in itertools.count(1))
-    folder = (
-        Path(arguments.folder).expanduser() if arguments.folder else next(name for name in names if not name.exists())
-    )
-    if any((folder / name).exists() for name in ("world", "level.dat", "plan.json", "before-after.png", "report.html")):
-        raise BadInput(f"{folder} already holds a world or a demo. Name a new folder")
-    console.warn("the first run after installing compiles its inner loops, which takes about half a minute")
-    write_world(demo_volume(), folder / "world", "cavelight demo")
-    with open_save(folder / "world") as save, Workers(1, reporter=console) as workers:
-        planner = Planner(save, save.rules(), Area(), workers, console)
-        sampled, made = planner.plan(Options(sampler="sa")), planner.plan(Options())
-        show(made, console)
-        console.table([("QUBO", f"{summary_text.lights(len(sampled.lights), made.rules)} by {sampled.summary.method}")])
-        write_plan(made, folder / "plan.json")
-        for name in ("before-after.png", "report.html"):
-            write_map(made, save, folder / name, workers, console)
-        with writing(save, workers, console) as writer:
-            run = write(save, writer, made, set(), True, console)
-    console.say(f"Look at {folder / 'before-after.png'} and {folder / 'report.html'}")
-    console.result(**vars(made.summary), run=run, admm_torches=len(sampled.lights), folder=str(folder))
+
+def _questions(world: OpenWorld, arguments: Namespace, console: Console) -> list[Question]:
+    questions = inputs.questions(world, arguments)
+    if not inputs.is_all(arguments.dimension):
+        return questions
+    for other in world.save.other_worlds():
+        console.say(f"{other} is a world of its own, and needs a command of its own.")
+    with_terrain = [one for one in questions if surveys.has_terrain(world, *one)]
+    return with_terrain or questions[:1]

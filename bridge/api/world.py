@@ -1,0 +1,148 @@
+"""An open world: its save, the settings that hold for it, and the workers."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from bridge.errors import BadInput, CavelightError, Refused
+from bridge.plans.plan import Plan
+from bridge.plans.summary_text import counted
+from bridge.plans.table import LightTable
+from bridge.policy import Policy
+from bridge.progress import Reporter
+from bridge.settings import Settings, load_settings
+from bridge.workers import Workers
+from bridge.writing.journal import cut_off_runs, journal_in, live_journal
+from world_io.rules import OVERWORLD
+from world_io.saves.archive import split_archive
+from world_io.saves.base import Save
+from world_io.saves.locate import address_of, open_save
+
+World = str | Path | Save
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """How a door wants worlds opened."""
+
+    flags: Mapping[str, Any] = field(default_factory=dict)
+    """Settings that beat all others."""
+    environment: Mapping[str, str] = field(default_factory=dict)
+    jobs: int | None = 1
+    scheduler: str | None = None
+    one_process: bool = False
+    reporter: Reporter = field(default_factory=Reporter)
+
+
+@dataclass
+class OpenWorld:
+    save: Save
+    settings: Settings
+    workers: Workers
+    reporter: Reporter
+
+    @cached_property
+    def policy(self) -> Policy:
+        return Policy(self.settings, self.save)
+
+    @property
+    def address(self) -> str:
+        """What the user can call this world."""
+        return str(address_of(self.save))
+
+    @property
+    def journals(self) -> list[Path]:
+        """A world's runs are in its own journal, and in the one that the bridge kept while it was live."""
+        state = Path(self.settings.state_dir) if self.settings.state_dir else None
+        return [journal_in(self.save.path), live_journal(self.save.path, state)]
+
+    def named_dimension(self, name: str | None) -> str | None:
+        """Return the dimension that the user named, outright or by pointing at its folder, if any."""
+        if name is None:
+            return None if self.save.default_dimension == OVERWORLD else self.save.default_dimension
+        return self.save.dimension(name)
+
+    def describe(self, plan: Plan) -> None:
+        """Tie a plan to this world, and say in its summary where its rules came from."""
+        save, rules, summary = self.save, plan.rules, plan.summary
+        plan.world, plan.world_name = self.address, save.name
+        plan.world_id, plan.live_id = save.identity, save.live_id(rules.dimension)
+        summary.fences, summary.claims = self.policy.count_fences(rules, plan.area)
+        own = save.light_rule(rules.dimension)
+        summary.min_light_source = own.source if own.level == rules.min_light else "your setting"
+        notes = [*self.policy.notes, *own.notes]
+        if rules.min_light < own.level:
+            notes.append(
+                f"by {own.source}, monsters spawn up to light {own.level - 1}, so this is not enough to be safe"
+            )
+        summary.notes = list(dict.fromkeys([*summary.notes, *notes]))
+
+    def adopt(self, plan: Plan, *, any_world: bool = False) -> Plan:
+        """Return a copy of a stored plan, under this world's version and its fences of today."""
+        save = self.save
+        if plan.rules.edition != save.edition:
+            raise BadInput(
+                f"the plan is for {plan.rules.edition.title()} Edition, and {self.address} is not. Plan again"
+            )
+        if not any_world and not self._may_be_that_of(plan):
+            raise self.not_the_world_of(plan)
+        dimension = save.dimension(plan.rules.dimension)
+        rules = dataclasses.replace(plan.rules, dimension=dimension, data_version=save.data_version)
+        rules = self.policy.with_fences(rules, plan.area)
+        return dataclasses.replace(plan, rules=rules, lights=LightTable(plan.lights))
+
+    def not_the_world_of(self, plan: Plan) -> Refused:
+        return Refused(
+            f"the plan is for {plan.world_name} ({plan.world}), and {self.save.name} ({self.address}) is another "
+            "world. Plan again, or pass --any-world if this is a copy"
+        )
+
+    def _may_be_that_of(self, plan: Plan) -> bool:
+        """A world may be moved or renamed, but not both, and it keeps its seed."""
+        if plan.world_id and self.save.identity and plan.world_id != self.save.identity:
+            return False
+        is_named_by_folder = plan.world_name == Path(plan.world).name and self.save.name == self.save.path.name
+        return plan.world in ("", self.address) or plan.world_name == self.save.name or is_named_by_folder
+
+    def tell_of_cut_off_runs(self) -> None:
+        try:
+            runs = cut_off_runs(self.journals)
+        except (CavelightError, OSError) as error:
+            # The commands that need the journal fail by themselves.
+            self.reporter.warn(str(error))
+            return
+        for _, run, standing in runs:
+            self.reporter.warn(
+                f"run {run.id} in {run.dimension} was cut off or is still going, with up to "
+                f"{counted(standing, 'light')} placed. `cavelight undo` takes it back"
+            )
+
+
+def is_here(address: str) -> bool:
+    """Whether the world that a plan names is on this machine."""
+    return bool(address) and (Path(address).is_dir() or split_archive(Path(address)) is not None)
+
+
+@contextmanager
+def opened(world: World, setup: Setup) -> Iterator[OpenWorld]:
+    save = world if isinstance(world, Save) else open_save(world, setup.flags.get("reader") or "native")
+    settings = load_settings(setup.flags, setup.environment, world=save.path)
+    if not isinstance(world, Save) and settings.reader != "native" and not setup.flags.get("reader"):
+        save = open_save(world, settings.reader)
+    if save.too_new:
+        setup.reporter.warn(
+            f"{save.version_name} is newer than this cavelight knows. Unknown blocks are taken for solid"
+        )
+    alone = setup.one_process or not save.shareable
+    if alone and setup.scheduler:
+        raise BadInput("Amulet and capped samplers work in one process. Leave out --scheduler")
+    with save, Workers(1 if alone else setup.jobs, setup.scheduler, setup.reporter) as workers:
+        open_world = OpenWorld(save, settings, workers, setup.reporter)
+        open_world.tell_of_cut_off_runs()
+        yield open_world
