@@ -37,8 +37,6 @@ def facts(plan: Plan) -> list[Fact]:
 def _light_facts(plan: Plan) -> Iterator[Fact]:
     summary, rules = plan.summary, plan.rules
     yield "Dark floors", f"{summary.dark_before:,} of {summary.floors:,} (below light {rules.min_light})"
-    if summary.min_light_source:
-        yield "Safe light", f"{rules.min_light}, from {summary.min_light_source}"
     if summary.method:
         bound = f"; no placement can use fewer than {summary.lower_bound:,}" if summary.lower_bound else ""
         yield "Lights", lights(summary.torches, rules) + bound
@@ -53,6 +51,8 @@ def _light_facts(plan: Plan) -> Iterator[Fact]:
         yield "Left dark", f"{summary.dark_after:,}"
     for reason, count in summary.dark_reasons.items():
         yield "", f"{count:,}: {REASON_TEXT.get(reason, reason)}"
+    if summary.min_light_source:
+        yield "Safe light", f"{rules.min_light}, from {summary.min_light_source}"
     if summary.afk:
         outside = f"{summary.afk['outside_before']:,} outside it"
         after = f", and {summary.afk['outside_after']:,} once these are placed" if summary.method else ""
