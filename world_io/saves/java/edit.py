@@ -25,8 +25,8 @@ from world_io.saves.java.splicing import spliced
 from world_io.volume import Levels, Volume
 
 _SHINE = 15
-_COMPRESSION_LEVEL = 2
-"""Twice as fast as the game's 6, for about 6% more sectors until the game saves the chunk again."""
+_COMPRESSION_LEVEL = 3
+"""It takes 60% of the time of the game's 6, for about 2% more sectors until the game saves the chunk again."""
 
 ByRegion = dict[ChunkPosition, Encoded]
 
@@ -68,10 +68,10 @@ def encode_placing(save: JavaSave, terrain: Terrain, edit: Edit, *, ours: Levels
 
     for chunk, part in _parts_in_reach(volume, edit.box, lights, relight).items():
         window = volume.window(part)
-        stored, explained = volume.stored_light[window].reshape(-1), lasting[window].reshape(-1)
+        stored, explained = _flat(volume.stored_light[window]), _flat(lasting[window])
         # Correcting stale light is no part of the run, so an undo keeps the correction.
         corrected = np.maximum(stored, explained) if chunk in relight else stored
-        digest = editor.change(chunk, part, stored, np.maximum(corrected, ours[window].reshape(-1)))
+        digest = editor.change(chunk, part, stored, np.maximum(corrected, _flat(ours[window])))
         oddities = finder.packed(part.y1, volume.states[window], corrected, explained)
         editor.result(chunk).former_light[chunk] = FormerLight(digest, oddities)
     for light in inside:
@@ -88,10 +88,15 @@ def _encode_removal(save: JavaSave, volume: Volume, edit: Edit) -> ByRegion:
     after = light_after_undo(Terrain(volume, edit.rules), edit, untouched).reshape(volume.states.shape)
     for chunk, part in _parts_in_reach(volume, edit.box, edit.darken, whole=()).items():
         window = volume.window(part)
-        editor.change(chunk, part, volume.stored_light[window], after[window])
+        editor.change(chunk, part, _flat(volume.stored_light[window]), _flat(after[window]))
     for position in edits.unreadable(volume, edit):
         editor.result(_chunk_of(position)).unreadable.append(position)
     return dict(editor.results)
+
+
+def _flat(levels: Levels) -> Levels:
+    """Copy a chunk's part of a volume. numpy is several times faster at that if it takes each row for one item."""
+    return levels.view("V16").copy().view(np.uint8).reshape(-1)
 
 
 def _chunk_of(position: Position) -> ChunkPosition:
