@@ -18,7 +18,7 @@ from world_io.saves.java.guard.region import check_region
 from world_io.saves.java.region import Region, external_path, region_path, with_chunks
 from world_io.saves.java.save import JavaSave
 
-_Stamp = tuple[int, int, int]
+_Stamp = tuple[int, int]
 
 
 class RegionFiles:
@@ -82,7 +82,7 @@ def _encode_in_one_region(save: JavaSave, edit: Edit) -> Encoded:
 
 def _stamp(path: Path) -> _Stamp:
     status = path.stat()
-    return status.st_mtime_ns, status.st_size, status.st_ino
+    return status.st_mtime_ns, status.st_size
 
 
 def _digest(region: Region, chunk: ChunkPosition) -> bytes | None:

@@ -118,46 +118,50 @@ class Writer:
 
     def undo(self, journal_path: Path, run: Run, box: Box | None = None) -> Outcome:
         """Remove the run's lights that are still there, or those in a box. It can be cut off, and run again."""
-        if box and run.status == journals.UNDOING and run.undo_box not in (None, box):
+        if box and run.undo_box not in (None, box):
+            # The undo of another part was cut off, and the journal remembers only one.
             self.undo(journal_path, run, run.undo_box)
             run = run._replace(status=journals.DONE, undo_box=None)
-        # A part of a run that was cut off leaves the rest as much in need of recovery as it was.
+        # Undoing a part of a run that was cut off leaves the rest as much in need of recovery as it was.
         stays_cut_off = box is not None and run.status in journals.CUT_OFF and run.undo_box is None
         part = box or EVERYWHERE
         with Journal(journal_path) as journal, Spool() as spool:
-            rules = self._rules_of(run, journal)
-            journal.forget_replaced(run)
-            lights = journal.lights(run)
-
-            def chosen(near: Box, states: Iterable[State]) -> list[Light]:
-                return [light for light in lights.within(near, states) if part.has(light.position)]
-
-            def edit(tile: Box) -> Edit:
-                # Even a light that was never placed may have shone into a region that was written.
-                near = tile.grown(_SHINE)
-                former = journal.former_light(run, near)
-                return Edit(
-                    rules, tile, remove=chosen(near, MAYBE_THERE), darken=chosen(near, State), former_light=former
-                )
-
-            chunks = (chunk for chunk in lights.chunks() if part.overlap(Box.of_chunks(*chunk)))
-            self._encode(spool, "Undoing", chunks, edit)
+            self._encode_removal(spool, journal, run, part)
             self._check(run.dimension, spool)
             if not stays_cut_off:
                 journal.set_status(run, journals.UNDOING, undo_box=box)
-            standing = lights.count(MAYBE_THERE)
             self._write(run.dimension, spool, after=lambda changed: journal.mark(run, {State.REMOVED: changed}))
+
+            # Whatever was looked for and not removed had gone already.
+            lights = journal.lights(run)
             unreadable = {position for _, encoded in spool for position in encoded.unreadable}
-            gone = (light.position for light in lights.in_state(MAYBE_THERE) if part.has(light.position))
-            journal.mark(run, {State.REMOVED: [position for position in gone if position not in unreadable]})
-            left = lights.count(MAYBE_THERE)
+            left = (light.position for light in lights.in_state(MAYBE_THERE))
+            gone = [position for position in left if part.has(position) and position not in unreadable]
+            journal.mark(run, {State.REMOVED: gone})
             if not stays_cut_off:
-                journal.set_status(run, journals.DONE if left else journals.UNDONE)
+                journal.set_status(run, journals.DONE if lights.count(MAYBE_THERE) else journals.UNDONE)
         if unreadable:
             self._reporter.warn(
-                f"{len(unreadable):,} lights are in chunks that cannot be read, and stay. Undo again once they can"
+                f"{len(unreadable):,} of the lights lie in unreadable chunks, and stay. Undo again after a repair"
             )
-        return Outcome(run.id, spool.changes, standing - left - spool.changes)
+        return Outcome(run.id, spool.changes, len(gone))
+
+    def _encode_removal(self, spool: Spool, journal: Journal, run: Run, part: Box) -> None:
+        rules = self._rules_of(run, journal)
+        journal.forget_replaced(run)
+        lights = journal.lights(run)
+
+        def chosen(near: Box, states: Iterable[State]) -> list[Light]:
+            return [light for light in lights.within(near, states) if part.has(light.position)]
+
+        def edit(tile: Box) -> Edit:
+            near = tile.grown(_SHINE)
+            # Even a light that was never placed may have shone into a region that was written.
+            remove, darken = chosen(near, MAYBE_THERE), chosen(near, State)
+            return Edit(rules, tile, remove=remove, darken=darken, former_light=journal.former_light(run, near))
+
+        chunks = (chunk for chunk in lights.chunks() if part.overlap(Box.of_chunks(*chunk)))
+        self._encode(spool, "Undoing", chunks, edit)
 
     def _rules_of(self, run: Run, journal: Journal) -> Rules:
         """Return the rules under which to take a run's light away, having made sure that it was a run on this world."""
@@ -174,16 +178,14 @@ class Writer:
         tiles = sorted({((x + dx) // _TILE, (z + dz) // _TILE) for x, z in chunks for dx in (-1, 1) for dz in (-1, 1)})
         edits = (edit(Box.of_chunks(_TILE * x, _TILE * z, _TILE)) for x, z in tiles)
         with guarded():
-            for (x, z), encoded in zip(
-                tiles, self._workers.map(self._store.encode, edits, stage, len(tiles)), strict=True
-            ):
+            results = self._workers.map(self._store.encode, edits, stage, len(tiles))
+            for (x, z), encoded in zip(tiles, results, strict=True):
                 if encoded != Encoded():
                     spool.add({(x >> 1, z >> 1): encoded})
 
     def _check(self, dimension: str, spool: Spool) -> None:
-        check = getattr(self._store, "check", None)
         with guarded():
-            for done, (region, encoded) in enumerate(spool if check else ()):
+            for done, (region, encoded) in enumerate(spool):
                 self._reporter.progress("Guarding", done, spool.regions)
                 self._store.check(dimension, region, encoded)
         self._reporter.progress("Guarding", spool.regions, spool.regions)
@@ -198,7 +200,7 @@ class Writer:
         after: Callable[[list[Position]], None] = lambda _: None,
     ) -> None:
         """Commit each region. `before` gets its changes, and `after` the changed cells once they are on disk."""
-        at_once = getattr(self._store, "commits_at_once", True)
+        at_once = self._store.commits_at_once
         consequence = "That file was not written, and `cavelight undo` takes back the rest"
         with guarded(consequence) if at_once else guarded():
             for done, (region, encoded) in enumerate(spool):
@@ -209,7 +211,7 @@ class Writer:
                         self._store.commit(dimension, region, encoded.records)
                 if at_once and encoded.changed:
                     after(encoded.changed)
-            getattr(self._store, "finish", lambda: None)()
+            self._store.finish()
         if not at_once:
             for _, encoded in spool:
                 after(encoded.changed)
