@@ -53,6 +53,8 @@ class ChunkFacts(NamedTuple):
     data_version: int = 0
     record: Any = None
     """With the stored light of a Java chunk comes the `Stored` that it was read from."""
+    keeps_structures: bool = False
+    """Whether the volume knows every structure that reaches into it, so that no piece means no structure."""
 
 
 class SectionIndex(NamedTuple):

@@ -18,7 +18,7 @@ from world_io.blocks.lamps import LAMPS
 from world_io.errors import WorldError
 from world_io.geometry import Box, ChunkPosition, Position
 from world_io.rules import END, NETHER, OVERWORLD, Rules, default_min_light
-from world_io.volume import DAMAGED, Piece, Unread, Volume
+from world_io.volume import Piece, Unread, Volume
 
 if TYPE_CHECKING:
     from world_io.saves.archive import Archive
@@ -123,6 +123,10 @@ class Save(ABC):
         """
         return None
 
+    def may_hold(self, dimension: str, box: Box, name: str) -> bool:
+        """Return False only if no chunk that a box touches has a block of some name. It is cheaper than reading."""
+        return True
+
     def player(self, name: str) -> Whereabouts:
         """Return where a player was when the world was saved. The name `me` stands for the world's only player."""
         raise WorldError(f"cannot tell where {name} is in {self.path}. Give the position as X Y Z")
@@ -195,7 +199,7 @@ class Save(ABC):
 
         unread: dict[ChunkPosition, Unread] = {}
         volume = assemble(list(self.read_chunks(dimension, box.chunks(), unread, light)), box)
-        volume.unread |= {chunk: Unread(DAMAGED, why) if isinstance(why, str) else why for chunk, why in unread.items()}
+        volume.unread |= unread
         volume.keeps_structures = self.keeps_structures
         return volume
 

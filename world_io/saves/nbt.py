@@ -123,17 +123,19 @@ class Tag:
             raise DamagedData(_PROBLEMS[status])
         return found
 
-    def _as_fields(self, wanted: Wanted, rows: list[list[int]]) -> Fields:
-        data = self.data
-        return Fields({name: Tag(data, *row) for name, row in zip(wanted.names, rows, strict=True) if row[0]})
+    def _as_fields(self, wanted: Wanted, found: NDArray[np.int64]) -> Fields:
+        # One flat list costs far less than one for each name.
+        data, flat = self.data, found.reshape(-1).tolist()
+        rows = zip(wanted.names, flat[0::4], flat[1::4], flat[2::4], flat[3::4], strict=True)
+        return Fields({name: Tag(data, kind, head, start, end) for name, kind, head, start, end in rows if kind})
 
     def pick(self, wanted: Wanted) -> list[Fields]:
         """Return some fields of each compound in a list. This is much faster than `items` and `fields`."""
-        return [self._as_fields(wanted, rows) for rows in self.table(wanted).tolist()]
+        return [self._as_fields(wanted, found) for found in self.table(wanted)]
 
     def some_fields(self, wanted: Wanted) -> Fields:
         self._expect(COMPOUND)
-        return self._as_fields(wanted, self._find(wanted, self.start, 1)[0].tolist())
+        return self._as_fields(wanted, self._find(wanted, self.start, 1))
 
     def raw_items(self) -> list[tuple[int, bytes]]:
         return [(item.kind, item.raw) for item in self.items()]
@@ -157,8 +159,9 @@ class Tag:
         return float(struct.unpack(">d" if self.kind == DOUBLE else ">f", self.raw)[0])
 
     def integer(self) -> int:
-        self._expect(INT, BYTE, SHORT, LONG)
-        return int.from_bytes(self.raw, signed=True)
+        if not BYTE <= self.kind <= LONG:
+            self._expect(INT)
+        return int.from_bytes(self.data[self.start : self.end], signed=True)
 
     def text(self) -> str:
         """Decode modified UTF-8, in which an emoji is two surrogates and NUL takes two bytes."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 
@@ -63,11 +64,11 @@ class PackedSections(Mapping[int, Section]):
 
     @cached_property
     def top(self) -> int | None:
-        """The highest section that holds anything but air."""
-        for y, first, size, _, _ in sorted(self.layout.tolist(), reverse=True):
-            if not _AIRS.issuperset(self.palette[first : first + size]):
-                return int(y)
-        return None
+        """A height above which all is air. It is the lowest such if the sections come in order, as the game's do."""
+        solid = next((i for i in range(len(self.palette) - 1, -1, -1) if self.palette[i] not in _AIRS), None)
+        if solid is None:
+            return None
+        return max(self.heights[: bisect.bisect_right(self.layout[:, FIRST].tolist(), solid)])
 
     def paint(
         self,
@@ -83,18 +84,19 @@ class PackedSections(Mapping[int, Section]):
         `fill` has, for each section of the volume, the number to write if this chunk lacks it.
         """
         _, depth, width = states.shape
-        corner = (depth + 16 * place[1] + 1) * width + 16 * place[0] + 1
-        target = states.reshape(-1)
+        # Behind the padding's first cell, every row of a chunk starts on a whole pair.
+        target = states.reshape(-1)[1:-1].view(np.uint32)
+        corner = (depth + 16 * place[1] + 1) * width + 16 * place[0]
+        column = corner // 2, width // 2, depth * width // 2, bottom
         cells = np.empty(4096 + SPARE, np.uint16)
-        if not _paint(
-            target, corner, width, depth * width, bottom, fill, self.data, self.layout, numbers, self.spanning, cells
-        ):
+        source = self.data, self.layout, numbers, self.spanning
+        if not _paint(target, *column, fill, *source, cells, cells.view(np.uint32)):
             raise DamagedData(OUTSIDE_PALETTE)
 
 
 @kernel
 def _paint(
-    target: NDArray[np.uint16],
+    target: NDArray[np.uint32],
     corner: int,
     row_step: int,
     layer_step: int,
@@ -105,8 +107,12 @@ def _paint(
     numbers: NDArray[np.uint16],
     spanning: bool,
     cells: NDArray[np.uint16],
+    pairs: NDArray[np.uint32],
 ) -> bool:
-    """Return whether every index lay inside its palette. Unsigned indices spare numba its test for negative ones."""
+    """Return whether every index lay inside its palette. `cells` and `pairs` are two views of one scratch array.
+
+    The stores take most of the time, so each writes two cells. Unsigned indices spare the test for negative ones.
+    """
     for level in range(len(fill)):
         number = fill[level]
         bits = first = size = position = np.int64(0)
@@ -115,22 +121,35 @@ def _paint(
                 first, size = layout[row, FIRST], layout[row, SIZE]
                 bits, position = layout[row, BITS], layout[row, DATA]
                 number = numbers[first]
-        if bits:
-            unpack_into(cells, data, position, bits, spanning)
-            largest = cells[0]
-            for cell in range(4096):
-                largest = max(largest, cells[cell])
-            if largest >= size:
+        if bits == 4:
+            # Most sections are like this: a long is a row, and a byte is a pair, which is looked up in one step.
+            low = high = np.uint8(0)
+            for i in range(2048):
+                byte = data[np.uint64(position + i)]
+                low, high = max(low, np.uint8(byte << 4)), max(high, byte)
+            if max(low, high) >> 4 >= size:
                 return False
+            for right in range(size):
+                for left in range(size):
+                    cells[32 * right + 2 * left] = numbers[first + left]
+                    cells[32 * right + 2 * left + 1] = numbers[first + right]
+        elif bits:
+            unpack_into(cells, data, position, bits, spanning)
+            for i in range(4096):
+                if cells[i] >= size:
+                    return False
+                cells[i] = numbers[np.uint64(first + cells[i])]
         for row in range(256):
             start = np.uint64(corner + (16 * level + (row >> 4)) * layer_step + (row & 15) * row_step)
-            if bits:
-                for i in range(16):
-                    index = cells[np.uint64(16 * row + i)]
-                    target[start + np.uint64(i)] = numbers[np.uint64(first + index)]
+            if bits == 4:
+                for i in range(8):
+                    target[start + np.uint64(i)] = pairs[data[np.uint64(position + 8 * row + 7 - i)]]
+            elif bits:
+                for i in range(8):
+                    target[start + np.uint64(i)] = pairs[np.uint64(8 * row + i)]
             else:
-                for i in range(16):
-                    target[start + np.uint64(i)] = number
+                for i in range(8):
+                    target[start + np.uint64(i)] = number * 0x10001
     return True
 
 
@@ -147,12 +166,6 @@ def unpack_into(cells: NDArray[np.uint16], data: bytes, position: int, bits: int
         for i in range(8):
             word = word << 8 | data[np.uint64(position + i)]
         position += 8
-        if bits == 4:
-            # Most sections are like this, and a loop of fixed length is unrolled.
-            for i in range(16):
-                cells[np.uint64(cell + i)] = word >> 4 * i & 15
-            cell += 16
-            continue
         used = 0
         if spanning:
             if carried_bits:

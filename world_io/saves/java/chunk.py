@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +19,9 @@ from world_io.saves.java import packing, structures
 from world_io.saves.java.compression import UnknownFormat
 from world_io.saves.java.forge import IdTable
 from world_io.saves.java.hung import hung_cells
-from world_io.saves.java.palettes import packed_sections
+from world_io.saves.java.palettes import BIOMES_TAG, LIGHT_TAG, SECTION_FIELDS, index_sections
 from world_io.saves.java.sections import numeric_section
-from world_io.saves.nbt import Fields, Tag
+from world_io.saves.nbt import Tag
 from world_io.saves.packed import PackedSections
 
 FINISHED = ("full", "fullchunk", "postprocessed")
@@ -32,7 +31,6 @@ _EARLY_STAGES = (
 )  # fmt: skip
 _DARK = bytes(2048)
 MUSHROOM_BIOME_IDS = (14, 15)
-_NOTABLE_BIOME = re.compile("|".join(name.partition(":")[2] for name in (*SAFE_BIOMES, SULFUR_BIOME)).encode())
 
 _CHUNK_FIELDS = nbt.Wanted(
     (
@@ -42,10 +40,17 @@ _CHUNK_FIELDS = nbt.Wanted(
     ),
     inside="Level",
 )  # fmt: skip
-_SECTION_FIELDS = nbt.Wanted(
-    ("Y", "BlockLight", "biomes", "Palette", "BlockStates", "palette", "data"), inside="block_states"
-)
-_Y, _LIGHT, _BIOMES, _OLD_PALETTE, _OLD_DATA, _PALETTE, _DATA, _NESTED = range(8)
+_NO_SECTIONS = Tag(bytes(5), nbt.LIST, 0, 0, 5)
+
+
+class _Terrain(NamedTuple):
+    blocks: PackedSections
+    levels: range
+    heights: list[int]
+    light_tags: NDArray[np.int64]
+    """For each of `heights`, where its block light lies."""
+    safe_biomes: dict[int, Any]
+    sulfur_biomes: dict[int, Any]
 
 
 class JavaChunk:
@@ -55,6 +60,7 @@ class JavaChunk:
         self.data, self._ids = data, ids
         self._fields = nbt.root(data).some_fields(_CHUNK_FIELDS)
         self.data_version = self._fields.integer("DataVersion")
+        self._structures = self._fields.get("structures") or self._fields.get("Structures")
 
     @cached_property
     def finished(self) -> bool:
@@ -72,35 +78,30 @@ class JavaChunk:
         reached = self._fields.within("below_zero_retrogen").get("target_status")
         return not reached or _stage(reached) not in _EARLY_STAGES
 
-    @cached_property
-    def _structure_records(self) -> Fields:
-        return self._fields.within("structures" if "structures" in self._fields else "Structures")
-
     @property
-    def keeps_structures(self) -> bool:
-        return "structures" in self._fields or "Structures" in self._fields
+    def has_structure_records(self) -> bool:
+        return self._structures is not None
 
     @cached_property
     def start_chunks(self) -> frozenset[ChunkPosition]:
         """Where the structures start that reach into this chunk."""
         # The game, too, loads a chunk whose records of structures or entities make no sense, and drops those.
         with suppress(DamagedData):
-            references = self._structure_records["References"]
-            if references.kind == nbt.COMPOUND:
-                return structures.start_chunks(references.raw)
+            if self._structures and self._structures.kind == nbt.COMPOUND:
+                return structures.start_chunks(self._structures.raw)
         return frozenset()
 
-    @cached_property
+    @property
     def has_starts(self) -> bool:
-        records = self._fields.get("structures") or self._fields.get("Structures")
+        records = self._structures
         return records is not None and self.data.find(b"Children", records.start, records.end) >= 0
 
     @cached_property
     def pieces(self) -> structures.Pieces | None:
         """Those of the structures that start here."""
-        if self.has_starts:
+        if self._structures and self.has_starts:
             with suppress(DamagedData):
-                return structures.started_in(self._structure_records)
+                return structures.started_in(self._structures.fields())
         return None
 
     @cached_property
@@ -110,56 +111,44 @@ class JavaChunk:
             return hung_cells(entities) if entities else []
         return []
 
-    @cached_property
-    def _section_list(self) -> Tag | None:
-        return self._fields.get("sections") or self._fields.get("Sections")
-
-    @cached_property
-    def _table(self) -> NDArray[np.int64]:
-        if self._section_list is None:
-            return np.zeros((0, len(_SECTION_FIELDS.names), 4), np.int64)
-        return self._section_list.table(_SECTION_FIELDS)
-
-    @cached_property
-    def _heights(self) -> list[int]:
-        tags = self._table[:, _Y].tolist()
-        data = self.data
-        heights = [int.from_bytes(data[start:end], signed=True) for kind, _, start, end in tags if 0 < kind <= nbt.LONG]
-        if len(set(heights)) != len(tags) or max(map(abs, heights), default=0) > 128:
-            raise DamagedData("two sections have the same height, or one has none or an impossible one")
-        return heights
-
     @property
     def _numeric(self) -> bool:
         return self.data_version < versions.PALETTES
 
     @cached_property
-    def _nested(self) -> bool:
-        return not self._numeric and ("sections" in self._fields or bool(self._table[:, _NESTED, 0].any()))
-
-    @cached_property
-    def _sections(self) -> PackedSections:
+    def _terrain(self) -> _Terrain:
+        listing = self._fields.get("sections") or self._fields.get("Sections") or _NO_SECTIONS
+        table = listing.table(SECTION_FIELDS)
+        sections = index_sections(self.data, table, self.data_version)
+        blocks = sections.blocks
         if self._numeric:
-            listed = self._section_list.items() if self._section_list else []
-            sections = (numeric_section(tag.fields(), self._ids) for tag in listed)
-            return PackedSections.of(dict(zip(self._heights, sections, strict=True)))
-        palette, indices = (_PALETTE, _DATA) if self._nested else (_OLD_PALETTE, _OLD_DATA)
-        palettes, data = self._table[:, palette].copy(), self._table[:, indices].copy()
-        sections = packed_sections(self.data, self._heights, palettes, data, self.data_version)
-        if self._nested and len(sections) < np.count_nonzero(self._table[:, _NESTED, 0]):
-            raise UnknownFormat("a section has blocks but no palette")
-        return sections
+            decoded = (numeric_section(tag.fields(), self._ids) for tag in listing.items())
+            blocks = PackedSections.of(dict(zip(sections.heights, decoded, strict=True)))
+        levels = self._levels(blocks.heights, sections.nested)
+        terrain = _Terrain(blocks, levels, sections.heights, table[:, LIGHT_TAG].copy(), {}, {})
+        if "Biomes" in self._fields:
+            if (columns := _mushroom_columns(self._fields["Biomes"])) is not None:
+                terrain.safe_biomes.update(dict.fromkeys(levels, columns))
+        elif sections.has_notable_biomes:
+            for y, (start, end) in zip(sections.heights, table[:, BIOMES_TAG, 2:].tolist(), strict=True):
+                if (cells := _cells_of(SAFE_BIOMES, self.data[start:end])) is not None:
+                    terrain.safe_biomes[y] = cells
+                if (cells := _cells_of((SULFUR_BIOME,), self.data[start:end])) is not None:
+                    terrain.sulfur_biomes[y] = cells
+        return terrain
 
-    @cached_property
-    def _levels(self) -> range:
-        heights = self._sections.heights
-        if not (self._nested and heights):
-            return range(min([0, *heights]), max([15, *heights]) + 1)
-        bottom = max(self._fields.integer("yPos", min(heights)), -128)
+    def may_hold(self, name: str) -> bool:
+        return self._numeric or name in "".join(self._terrain.blocks.palette)
+
+    def _levels(self, heights: list[int], nested: bool) -> range:
+        lowest, highest = (min(heights), max(heights)) if heights else (0, 0)
+        if not nested:
+            return range(min(0, lowest), max(15, highest) + 1)
+        bottom = max(self._fields.integer("yPos", lowest), -128)
         # The game lists every section, but editors leave out the empty ones.
-        has_gaps = len(heights) <= max(heights) - bottom
-        usual_top = {-4: 19, 0: 15}.get(bottom, bottom) if has_gaps else bottom
-        return range(min(bottom, *heights), max(usual_top, *heights) + 1)
+        has_gaps = len(heights) <= highest - bottom
+        usual_top = {-4: 19, 0: 15}.get(bottom, highest) if has_gaps else highest
+        return range(min(bottom, lowest), max(usual_top, highest) + 1)
 
     def _light_is_final(self, world_version: int) -> bool:
         if world_version < versions.SHAPED_LIGHT:
@@ -172,14 +161,14 @@ class JavaChunk:
     def read(self, position: ChunkPosition, world_version: int, light: bool = False) -> Chunk:
         if (self._fields.integer("xPos", position[0]), self._fields.integer("zPos", position[1])) != position:
             raise DamagedData("it says that it belongs somewhere else")
-        safe, sulfur = self._biomes
+        terrain = self._terrain
         return Chunk(
             position,
-            self._levels,
-            self._sections,
+            terrain.levels,
+            terrain.blocks,
             inhabited=self._fields.integer("InhabitedTime"),
-            safe_biomes=safe,
-            sulfur_biomes=sulfur,
+            safe_biomes=terrain.safe_biomes,
+            sulfur_biomes=terrain.sulfur_biomes,
             light=self._light() if light else {},
             light_is_final=self._light_is_final(world_version),
             numeric_ids=self._numeric,
@@ -190,7 +179,7 @@ class JavaChunk:
     def _light(self) -> dict[int, NDArray[np.uint8]]:
         """Return the block light of the sections that have any."""
         heights, arrays = [], []
-        for y, (kind, _, start, end) in zip(self._heights, self._table[:, _LIGHT].tolist(), strict=True):
+        for y, (kind, _, start, end) in zip(self._terrain.heights, self._terrain.light_tags.tolist(), strict=True):
             if not kind or (kind == nbt.BYTE_ARRAY and end - start == 4):
                 continue
             if kind != nbt.BYTE_ARRAY or end - start != 4 + 2048:
@@ -203,22 +192,6 @@ class JavaChunk:
         pairs = np.frombuffer(b"".join(arrays), np.uint8).astype("<u2")
         levels = ((pairs | pairs << 4) & 0x0F0F).astype("<u2", copy=False).view(np.uint8)
         return dict(zip(heights, levels.reshape(-1, 4096), strict=True))
-
-    @cached_property
-    def _biomes(self) -> tuple[dict[int, Any], dict[int, Any]]:
-        """For the sections that have such cells: the safe ones, and those of sulfur caves."""
-        if "Biomes" in self._fields:
-            columns = _mushroom_columns(self._fields["Biomes"])
-            return {} if columns is None else dict.fromkeys(self._levels, columns), {}
-        data = self.data
-        tags = [data[start:end] for start, end in self._table[:, _BIOMES, 2:].tolist()]
-        safe, sulfur = {}, {}
-        for y, raw in zip(self._heights, tags, strict=True) if _NOTABLE_BIOME.search(b"".join(set(tags))) else ():
-            if (cells := _cells_of(SAFE_BIOMES, raw)) is not None:
-                safe[y] = cells
-            if (cells := _cells_of((SULFUR_BIOME,), raw)) is not None:
-                sulfur[y] = cells
-        return safe, sulfur
 
 
 def _stage(status: Tag) -> str:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
+from xxhash import xxh3_64_intdigest
+
 from world_io.saves import nbt
 from world_io.saves.nbt import Fields, Tag
 
@@ -22,6 +24,10 @@ class IdTable:
     @cached_property
     def _names(self) -> dict[int, str]:
         return dict(self.entries)
+
+    @cached_property
+    def digest(self) -> int:
+        return xxh3_64_intdigest(ascii(sorted(self.entries)).encode())
 
     def name_of(self, block_id: int) -> str | None:
         """Return the name of an id that is not the game's own block."""

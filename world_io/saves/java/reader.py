@@ -37,13 +37,13 @@ class _Cache:
     """The chunks last decoded in this process. The key is their content, so an entry cannot go stale."""
 
     def __init__(self) -> None:
-        self._chunks: OrderedDict[tuple[int, IdTable], JavaChunk | None] = OrderedDict()
+        self._chunks: OrderedDict[tuple[int, int], JavaChunk | None] = OrderedDict()
         self._bytes = 0
         self._lock = threading.Lock()
 
     def decoded(self, stored: Stored, ids: IdTable) -> JavaChunk | None:
         """Return a chunk, or None if it is unfinished and has nothing else to tell."""
-        key = xxh3_128_intdigest(stored.data, stored.method), ids
+        key = xxh3_128_intdigest(stored.data, stored.method), ids.digest
         with self._lock:
             if key in self._chunks:
                 self._chunks.move_to_end(key)
@@ -142,14 +142,23 @@ class DimensionReader:
             with suppress(DamagedData):
                 if isinstance(stored, Stored) and (start := cache.decoded(stored, self._ids)):
                     starts[position] = start.pieces
-        found = [starts[position] for position in sorted(starts)]
         in_old_files = []
         if any(facts.numeric_ids for facts in volume.chunks.values()):
             in_old_files = [structures.in_old_file(path.stem, path.read_bytes()) for path in old_files]
-        for pieces in found + in_old_files:
+        for pieces in [starts[position] for position in sorted(starts)] + in_old_files:
             volume.structures += pieces.touching(volume.box) if pieces else []
-        old_ones_known = bool(in_old_files) and None not in in_old_files
-        volume.keeps_structures = all(
-            old_ones_known if volume.chunks[position].numeric_ids else chunk.keeps_structures
-            for position, chunk in chunks.items()
-        )
+
+        old_files_are_whole = bool(in_old_files) and None not in in_old_files
+        for position, chunk in chunks.items():
+            facts = volume.chunks[position]
+            starts_are_known = chunk.has_structure_records and all(map(starts.get, chunk.start_chunks))
+            known = old_files_are_whole if facts.numeric_ids else starts_are_known
+            volume.chunks[position] = facts._replace(keeps_structures=known)
+
+    def may_hold(self, positions: Iterable[ChunkPosition], name: str) -> bool:
+        for _, stored in _records(self._folder, positions):
+            with suppress(DamagedData):
+                chunk = cache.decoded(stored, self._ids) if isinstance(stored, Stored) else None
+                if chunk and chunk.finished and chunk.may_hold(name):
+                    return True
+        return False

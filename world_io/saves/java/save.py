@@ -39,7 +39,6 @@ def region_of(chunk: ChunkPosition) -> ChunkPosition:
 
 class JavaSave(Save):
     edition = "java"
-    keeps_structures = True
     dimensions: dict[str, Path]
     """The region folder of each dimension."""
 
@@ -177,8 +176,13 @@ class JavaSave(Save):
         volume = assemble(chunks, box, reader.detail)
         volume.unread |= unread
         volume.hung += reader.hung_cells(volume.chunks)
-        reader.add_structures(volume, folders.old_structure_files(dimension, self._folders))
+        old_files = folders.old_structure_files(dimension, self._folders)
+        reader.add_structures(volume, old_files)
+        volume.keeps_structures = self.data_version >= versions.PALETTES or bool(old_files)
         return volume
+
+    def may_hold(self, dimension: str, box: Box, name: str) -> bool:
+        return self._reader(dimension).may_hold(box.chunks(), name)
 
     def digests(self, dimension: str, within: Box) -> dict[ChunkPosition, int]:
         folder, salt = self._regions(dimension), self._salt(dimension)
@@ -190,7 +194,7 @@ class JavaSave(Save):
 
     def _salt(self, dimension: str) -> int:
         """Return a hash of what every chunk's reading depends on."""
-        ids = sorted(self._level.ids.entries) if self._level.ids else None
+        ids = self._level.ids and self._level.ids.digest
         salt = xxh3_64_intdigest(ascii((type(self).__name__, self.data_version, ids)).encode())
         for path in folders.old_structure_files(dimension, self._folders):
             salt = xxh3_64_intdigest(path.read_bytes(), salt)

@@ -41,11 +41,11 @@ def started_in(records: Fields) -> Pieces:
     return Pieces(piece for name, start in starts.items() for piece in _pieces(name, start.fields()))
 
 
-@lru_cache(maxsize=2**10)
-def start_chunks(references: bytes) -> frozenset[ChunkPosition]:
-    """Return the chunks that the content of a `References` tag points at."""
+@lru_cache(maxsize=2**8)
+def start_chunks(records: bytes) -> frozenset[ChunkPosition]:
+    """Return the chunks that the content of a chunk's `structures` tag points at."""
     found = set()
-    for tag in Tag(references, nbt.COMPOUND, 0, 0, len(references)).fields().values():
+    for tag in Tag(records, nbt.COMPOUND, 0, 0, len(records)).fields().within("References").values():
         if tag.kind == nbt.LONG_ARRAY:
             found |= {(x, z) for z, x in struct.iter_unpack(">ii", tag.raw[4:])}
     return frozenset(found)
