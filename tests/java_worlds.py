@@ -13,9 +13,14 @@ ROOM = Box(2, 2, 2, 45, 5, 13)
 """It lies in the chunks 0, 1 and 2 of x."""
 
 
+def parse_snbt(text):
+    """A comma may end a compound, so that a test can add tags or none."""
+    return nbtlib.parse_nbt(text.replace(", }", "}"))
+
+
 def write_dat(path, snbt):
     path.parent.mkdir(parents=True, exist_ok=True)
-    nbtlib.File(nbtlib.parse_nbt(snbt)).save(path, gzipped=True)
+    nbtlib.File(parse_snbt(snbt)).save(path, gzipped=True)
 
 
 def make_world(folder, version=3953, data="", top="", terrain="region"):

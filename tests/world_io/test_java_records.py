@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from tests import anvil
-from tests.java_worlds import ROOM, change_chunk, make_server, make_world, write_chunks, write_dat
+from tests.java_worlds import ROOM, change_chunk, make_server, make_world, parse_snbt, write_chunks, write_dat
 from tests.shared import shared
 from world_io import Box, WorldError, open_save
 from world_io.geometry import EVERYWHERE
@@ -39,7 +39,7 @@ def causes(world):
 def numeric_world(folder, version=0, top="", section=None, level=""):
     """Return a world of one section, full of the id 169."""
     make_world(folder, version, top=top)
-    chunk = nbtlib.parse_nbt(f"{{Level: {{xPos: 0, zPos: 0, TerrainPopulated: 1b, {level}}}}}")
+    chunk = parse_snbt(f"{{Level: {{xPos: 0, zPos: 0, TerrainPopulated: 1b, {level}}}}}")
     blocks = {"Y": nbtlib.Byte(0), "Blocks": nbtlib.ByteArray([169 - 256] * 4096), "Data": nbtlib.ByteArray([0] * 2048)}
     chunk["Level"]["Sections"] = nbtlib.List([nbtlib.Compound(blocks | (section or {}))])
     write_chunks(folder / "region/r.0.0.mca", {(0, 0): chunk})
@@ -107,7 +107,7 @@ def test_the_section_index_and_the_stored_light_of_real_saves(name):
         assert (may >= (cubes == number).any(axis=(1, 3, 5))).all()
     assert not volume.sections_with(np.array(["air" not in state for state in volume.palette])).all()
     raw = anvil.raw_chunks(shared(f"worlds/{name}/region/r.0.0.mca"))[0, 10]
-    lit = {y: one for y, one in anvil.sections(anvil.parse(raw)).items() if np.any(one.get("BlockLight", 0))}
+    lit = {y: one for y, one in anvil.sections(anvil.parse(raw)).items() if np.array(one.get("BlockLight", 0)).any()}
     for y, section in lit.items():
         ours = volume.stored_light[volume.window(Box(0, 16 * y, 160, 15, 16 * y + 15, 175))]
         assert (ours.reshape(-1) == anvil.nibbles(section["BlockLight"])).all()

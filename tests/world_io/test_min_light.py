@@ -135,7 +135,7 @@ def test_paper_yml_of_1_18(tmp_path):
 
 def test_a_level_that_the_lamp_cannot_give(tmp_path):
     save = open_save(make_world(tmp_path / "a", data=typed(kind(14, 15))))
-    with pytest.raises(WorldError, match="up to light 14, and torch gives only 14. Use --block"):
+    with pytest.raises(WorldError, match=r"up to light 14, and torch gives only 14\. Use --block"):
         save.rules()
     assert save.rules(block="lantern").min_light == 15
     save = open_save(make_world(tmp_path / "b", data=typed(kind(15, 15))))
