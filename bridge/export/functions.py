@@ -22,6 +22,7 @@ _PACK_FORMATS = {
 }  # fmt: skip
 """By the first data version that uses each."""
 _CAN_TEST_LOADED = 3337
+_PAUSES_WHEN_EMPTY = 4080
 _LIGHTS_PER_STEP = 100
 
 
@@ -36,7 +37,7 @@ def _text(lines: Iterable[str]) -> bytes:
 
 
 def write_functions(plan: Plan, path: Path) -> str:
-    commands = commands_for(plan.rules)
+    commands = commands_for(plan.rules, plan.live_id)
     batches = itertools.chain(_batches(plan.lights, commands.chain_limit), [] if len(plan.lights) else [[]])
     for part, batch in enumerate(batches, 1):
         stem = path.stem if part == 1 else f"{path.stem}_{part}"
@@ -48,7 +49,7 @@ def write_functions(plan: Plan, path: Path) -> str:
 
 
 def write_datapack(plan: Plan, path: Path) -> str:
-    commands, version = commands_for(plan.rules), plan.rules.data_version
+    commands, version = commands_for(plan.rules, plan.live_id), plan.rules.data_version
     if not isinstance(commands, JavaCommands):
         raise BadInput("datapacks need Java 1.13 or later. Export a .mcfunction instead")
     pack_format = list(_PACK_FORMATS.values())[bisect.bisect_right(list(_PACK_FORMATS), version) - 1]
@@ -61,7 +62,20 @@ def write_datapack(plan: Plan, path: Path) -> str:
             steps = _steps if version >= versions.V1_14 else _unscheduled
             for name, lines in steps(plan, commands, action):
                 pack.writestr(f"{folder}/{name}.mcfunction", _text(lines))
-    return "Put it in the world's datapacks folder, /reload, and run /function cavelight:place (or cavelight:undo)."
+    return _advice(version)
+
+
+def _advice(version: int) -> str:
+    # On a Bukkit server, the plain /reload is for plugins.
+    advice = (
+        "Put it in the main world's datapacks folder, run /reload (on Paper and Spigot, /minecraft:reload), "
+        "and then /function cavelight:place (or cavelight:undo)."
+    )
+    if version < versions.V1_14:
+        return f"{advice} It acts on loaded chunks only."
+    if version >= _PAUSES_WHEN_EMPTY:
+        return f"{advice} An empty server pauses: stay online until it is done, or set pause-when-empty-seconds=0."
+    return advice
 
 
 def _unscheduled(plan: Plan, commands: JavaCommands, action: str) -> Iterator[tuple[str, list[str]]]:

@@ -83,7 +83,8 @@ class BedrockCommands:
         return f"execute if block {at(light.position)} {self.block(light)} run setblock {at(light.position)} air"
 
 
-def commands_for(rules: Rules) -> JavaCommands | LegacyCommands | BedrockCommands:
+def commands_for(rules: Rules, live_id: str = "") -> JavaCommands | LegacyCommands | BedrockCommands:
+    """`live_id` is a server's name for the dimension, where that is not the save's."""
     if rules.edition == "bedrock":
         return BedrockCommands()
-    return LegacyCommands() if rules.data_version < versions.PALETTES else JavaCommands(rules.dimension)
+    return LegacyCommands() if rules.data_version < versions.PALETTES else JavaCommands(live_id or rules.dimension)
