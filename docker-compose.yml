@@ -5,6 +5,8 @@ services:
     restart: unless-stopped
     environment:
       EULA: "${EULA:?read the Minecraft EULA, and set EULA=TRUE if you accept it}"
+      # Without it, the image upgrades the world at each restart, and that cannot be taken back.
+      VERSION: "${VERSION:-1.21.11}"
       OPS: "${OPS:-}"
       RCON_PASSWORD_FILE: /run/secrets/rcon_password
       BROADCAST_RCON_TO_OPS: "false"

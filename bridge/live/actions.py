@@ -4,29 +4,31 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from bridge.api.volumes import measure_cave, plan_cave
 from bridge.demo import demo_volume
 from bridge.errors import BadInput
+from bridge.live import replies
 from bridge.live.chat import Request
 from bridge.live.interface import Cave, Server
-from bridge.live.placing import Placer
-from bridge.planning.piece import plan_floors
+from bridge.live.runs import LiveRuns
 from bridge.plans.plan import Plan
 from bridge.plans.summary_text import counted, lights
-from bridge.plans.table import State
-from bridge.settings import Settings, rule_overrides
-from bridge.writing.journal import UNDONE, Journal
+from bridge.policy import Policy
+from bridge.progress import Reporter
+from bridge.settings import Settings
 from solver.model import Options
 from world_io.geometry import Area
-from world_io.lighting.floors import connected, floors
 from world_io.lighting.light import Terrain
-from world_io.lighting.sites import REASON_TEXT
 from world_io.rules import Rules
-from world_io.volume import Cells, Levels
+from world_io.volume import Volume
 
+SettingsOf = Callable[[Path | None], Settings]
+"""Reads the settings of a world, or those of the server if its world is out of reach."""
 _SOLVE_SECONDS = 30
 _ROUNDS, _SAMPLER_ROUNDS = 2, 5
 
@@ -38,109 +40,110 @@ class Job(NamedTuple):
     keep_going: Callable[[], None]
 
 
-class Actions:
-    def __init__(self, server: Server, settings: Settings, journal: Journal) -> None:
-        self._server, self._settings, self._journal = server, settings, journal
-        self._overrides = rule_overrides(settings)
+class Action:
+    """One request. The reporter raises once it has been cancelled."""
 
-    def run(self, job: Job) -> str:
-        placer = Placer(self._server, self._journal, self._settings.torches_per_second, lambda _: job.keep_going())
-        return self._undo(job, placer) if job.request.action == "undo" else self._light(job, placer)
+    def __init__(self, job: Job, server: Server, settings: Settings, reporter: Reporter) -> None:
+        self._job, self._server, self._settings, self._reporter = job, server, settings, reporter
+        self._runs = LiveRuns(server, settings, reporter)
 
-    def recover(self) -> list[tuple[str | None, int]]:
-        placer = Placer(self._server, self._journal, self._settings.torches_per_second)
-        return [(run.player, standing) for run, standing in placer.recover()]
+    def run(self, settings_of: SettingsOf) -> str:
+        """Return the reply."""
+        if self._job.request.action == "undo":
+            return self._undo()
+        cave = self._cave(settings_of)
+        volume = self._server.read(cave)
+        act = {"light": self._light, "preview": self._preview, "check": self._check, "next": self._next}
+        return act[self._job.request.action](cave, volume) + replies.unread(volume)
 
-    def _undo(self, job: Job, placer: Placer) -> str:
-        runs = [run for run in self._journal.runs() if run.player == job.player and run.status != UNDONE]
-        if not runs:
+    def _cave(self, settings_of: SettingsOf) -> Cave:
+        job, settings = self._job, self._settings
+        live_id, centre = self._server.locate(job.player)
+        dimension = self._server.dimension(live_id)
+        radius = job.request.radius or min(settings.radius, settings.max_radius)
+        policy = Policy(settings_of(dimension.save.path if dimension.save else None), dimension.save)
+        wanted = policy.overrides(dimension.saved_id, Area(centre=centre, radius=radius))
+        if job.request.block:
+            wanted["block"] = job.request.block
+        if job.request.action == "next":
+            wanted["by_hand"] = True
+        return Cave(dimension, self._server.rules(dimension, **wanted), centre, radius, job.asked_at, job.keep_going)
+
+    def _undo(self) -> str:
+        if not (outcome := self._runs.undo_for(self._job.player)):
             return "You have nothing to undo."
-        outcome = placer.undo(runs[-1])
         gone = f" {outcome.skipped:,} had gone already." if outcome.skipped else ""
         return f"Removed {counted(outcome.changed, 'light')}.{gone}"
 
-    def _light(self, job: Job, placer: Placer) -> str:
-        server, settings, request = self._server, self._settings, job.request
-        dimension, centre = server.locate(job.player)
-        rules = server.rules(dimension, **self._overrides | ({"block": request.block} if request.block else {}))
-        radius = request.radius or min(settings.radius, settings.max_radius)
-        terrain = Terrain(server.read(Cave(rules, centre, radius, job.asked_at, job.keep_going)), rules)
-        area = Area(centre=centre, radius=radius)
-        cells = floors(terrain, area)
-        cells = cells[connected(terrain, centre, radius)[cells]]
-        if not len(cells):
-            raise BadInput(f"There is no cave floor within {radius} blocks of you")
-        existing = _light_in_play(terrain, cells)
+    def _check(self, cave: Cave, volume: Volume) -> str:
+        summary = measure_cave(volume, cave.rules, cave.area).plan.summary
+        _require_floors(summary.floors, cave, volume)
+        dark = f"{summary.dark_before:,} of {counted(summary.floors, 'floor')} within {cave.radius} blocks are dark."
+        return dark + replies.builds(summary)
 
-        def planned(options: Options | None) -> Plan:
-            return plan_floors(terrain, area, cells, existing, options, progress=lambda _: job.keep_going())
+    def _plan(self, cave: Cave, volume: Volume, *, most: int | None) -> tuple[Plan, str]:
+        """Return a plan of at most so many lights, and a note if it had to be cut down to that."""
+        request = self._job.request
+        options = Options(
+            sampler=request.sampler,
+            budget=request.budget and min(request.budget, most or request.budget),
+            rounds=_SAMPLER_ROUNDS if request.sampler else _ROUNDS,
+            time_limit=_SOLVE_SECONDS,
+        )
+        plan = plan_cave(volume, cave.rules, cave.area, options, self._reporter).plan
+        _require_floors(plan.summary.floors, cave, volume)
+        if most is None or len(plan.lights) <= most:
+            return plan, ""
+        options = dataclasses.replace(options, budget=most)
+        plan = plan_cave(volume, cave.rules, cave.area, options, self._reporter).plan
+        return plan, f" A run places at most {most:,}."
 
-        if request.action == "check":
-            dark = planned(None).summary.dark_before
-            return f"{dark:,} of {counted(len(cells), 'floor')} within {radius} blocks are dark."
-        budget = request.budget and min(request.budget, settings.max_torches)
-        rounds = _SAMPLER_ROUNDS if request.sampler else _ROUNDS
-        options = Options(sampler=request.sampler, budget=budget, rounds=rounds, time_limit=_SOLVE_SECONDS)
-        plan, notes = planned(options), ""
-        if len(plan.lights) > settings.max_torches:
-            plan = planned(dataclasses.replace(options, budget=settings.max_torches))
-            notes = f" A run places at most {settings.max_torches:,}."
-        if terrain.volume.damaged:
-            notes += f" {counted(len(terrain.volume.damaged), 'chunk')} here could not be read."
+    def _preview(self, cave: Cave, volume: Volume) -> str:
+        plan, cap = self._plan(cave, volume, most=self._settings.max_torches)
+        if not (sites := [light.position for light in plan.lights]):
+            return replies.nothing_to_place(plan.summary)
+        reply = f"It would take {lights(len(sites), plan.rules)} to make {replies.made_safe(plan.summary)}."
+        if not self._server.mark(self._job.player, cave.dimension.live_id, sites):
+            x, y, z = min(sites, key=lambda site: np.abs(np.subtract(site, cave.centre)).sum())
+            reply += f" The nearest is at {x} {y} {z}."
+        return reply + replies.left_dark(plan.summary) + cap
+
+    def _light(self, cave: Cave, volume: Volume) -> str:
+        plan, notes = self._plan(cave, volume, most=self._settings.max_torches)
         if not len(plan.lights):
-            return f"Nothing to place.{_left_dark(plan) or ' This cave is lit.'}{notes}"
-        if request.action == "preview":
-            listed = list(plan.lights)
-            nearest = min(listed, key=lambda light: np.abs(np.subtract(light.position, centre)).sum())
-            shown = (
-                "" if server.mark(job.player, dimension, listed) else " The nearest is at {} {} {}.".format(*nearest)
-            )
-            notes = shown + _left_dark(plan) + notes
-            return f"It would take {lights(len(listed), rules)} to make {_made_safe(plan)}.{notes}"
-        job.keep_going()
-        run = self._journal.begin(plan.lights, dimension, server.via, job.player)
-        outcome = placer.place(run)
+            return replies.nothing_to_place(plan.summary)
+        self._job.keep_going()
+        outcome, standing = self._runs.place(plan, cave.dimension, self._job.player)
         if outcome.skipped:
-            standing = list(self._journal.lights(run).in_state([State.PLACED]))
-            plan = plan_floors(terrain, area, cells, existing, None, standing)
+            plan = measure_cave(volume, cave.rules, cave.area, standing).plan
             notes += f" {counted(outcome.skipped, 'site')} had changed: run !light again."
-        back = " !light undo takes it back." if outcome.changed else ""
-        return f"Placed {lights(outcome.changed, rules)}, {_made_safe(plan)}.{_left_dark(plan)}{notes}{back}"
+        if outcome.changed:
+            notes += " !light undo takes it back."
+        placed = f"Placed {lights(outcome.changed, plan.rules)}, {replies.made_safe(plan.summary)}."
+        return placed + replies.left_dark(plan.summary) + notes
+
+    def _next(self, cave: Cave, volume: Volume) -> str:
+        """Plan anew each time, so that a torch put elsewhere, or a tunnel dug, is simply part of the cave."""
+        from bridge.route.guide import next_site
+
+        plan, _ = self._plan(cave, volume, most=None)
+        if not len(plan.lights):
+            return replies.nothing_to_place(plan.summary)
+        left = f"{lights(len(plan.lights), plan.rules)} to go within {cave.radius} blocks"
+        if not (guidance := next_site(Terrain(volume, plan.rules), cave.centre, list(plan.lights))):
+            return f"{left}, but I see no safe way to any from where you are."
+        self._server.mark(self._job.player, cave.dimension.live_id, [*guidance.cells, guidance.light.position])
+        return f"{guidance.text} {left}."
 
 
-def _made_safe(plan: Plan) -> str:
-    return f"{counted(plan.summary.dark_before - plan.summary.dark_after, 'floor')} safe"
-
-
-def _left_dark(plan: Plan) -> str:
-    reasons = plan.summary.dark_reasons
-    if not reasons:
-        return ""
-    commonest = REASON_TEXT[max(reasons, key=reasons.__getitem__)].partition(";")[0]
-    return f" {plan.summary.dark_after:,} left dark ({commonest})."
-
-
-def _light_in_play(terrain: Terrain, cells: Cells) -> Levels:
-    """Return the lasting light on some floors, as the running game has it.
-
-    The game sometimes fails to carry light over a chunk's border, and we cannot correct that from outside.
-    A source that the stored light does not show at all has only just been placed, and does count.
-    """
-    volume = terrain.volume
-    light, stored = terrain.light()[cells], volume.stored_light.reshape(-1)
-    chunks = (volume.chunks.get((x >> 4, z >> 4)) for x, _, z in volume.positions(cells).tolist())
-    final = np.array([bool(facts and facts.light_is_final) for facts in chunks])
-    sources = terrain.find(terrain.lasting > 0)
-    levels = terrain.lasting[terrain.states[sources]]
-    is_new = stored[sources] < levels
-    fresh = terrain.flood(sources[is_new], levels[is_new])[cells]
-    return np.where(final, np.minimum(light, np.maximum(stored[cells], fresh)), light)
+def _require_floors(floors: int, cave: Cave, volume: Volume) -> None:
+    if not floors:
+        reply = f"There is no cave floor within {cave.radius} blocks of you.{replies.unread(volume)}"
+        raise BadInput(reply.removesuffix("."))
 
 
 def warm_up() -> None:
     """Load or compile every kernel now, so that the first player does not wait for that."""
-    terrain, area = Terrain(demo_volume(), Rules(min_light=8)), Area()
-    cells = floors(terrain, area)
-    connected(terrain, (48, 13, 48), 8)
+    volume, area = demo_volume(), Area(centre=(40, 9, 48), radius=32, connected=True)
     for options in Options(rounds=_ROUNDS), Options(budget=2, rounds=1):
-        plan_floors(terrain, area, cells, terrain.light()[cells], options)
+        plan_cave(volume, Rules(min_light=8), area, options)

@@ -10,13 +10,14 @@ from world_io.blocks.lamps import LAMPS
 
 PREFIX = "!light"
 MAX_LENGTH = 256
-ACTIONS = ("preview", "check", "undo", "cancel", "help")
+ACTIONS = ("preview", "check", "next", "undo", "cancel", "help")
 SAMPLERS = ("sa", "tabu", "tabu-sa")
 """Those that cost nothing and load no code by name."""
 HELP = (
     "!light [radius] lights the cave that you are in. You can add budget=N, block=NAME and sampler=NAME.",
     "!light preview shows the sites, !light check counts dark floors, !light undo takes your last run back, "
     "and !light cancel stops your requests.",
+    "!light next shows the way to the next site, for you to place the torch by hand.",
     f"Blocks: {', '.join(LAMPS)}. Samplers: {', '.join(SAMPLERS)}.",
 )
 

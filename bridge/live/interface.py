@@ -12,8 +12,9 @@ from bridge.errors import Refused
 from bridge.plans.plan import Plan
 from bridge.writing.journal import Journal
 from world_io.blocks.lamps import Light
-from world_io.geometry import ChunkPosition, Position
-from world_io.rules import Rules
+from world_io.blocks.state import qualified
+from world_io.geometry import Area, ChunkPosition, Position
+from world_io.rules import END, NETHER, Rules
 from world_io.saves.base import Save
 from world_io.volume import Volume
 
@@ -35,9 +36,22 @@ class Message(NamedTuple):
     text: str
 
 
+class Dimension(NamedTuple):
+    """One that a server runs. Multiverse shows a whole other world as a dimension, so a name alone is not enough."""
+
+    live_id: str
+    """What commands call it."""
+    saved_id: str
+    """What its world's save and journal call it."""
+    world: str | Path
+    """What that world's journal is known by."""
+    save: Save | None = None
+
+
 class Cave(NamedTuple):
     """What to read: the space around a player."""
 
+    dimension: Dimension
     rules: Rules
     centre: Position
     radius: int
@@ -46,9 +60,13 @@ class Cave(NamedTuple):
     keep_going: Callable[[], None]
     """Raises if the request has been cancelled."""
 
+    @property
+    def area(self) -> Area:
+        return Area(centre=self.centre, radius=self.radius, connected=True)
+
 
 class Blocks(ABC):
-    """What placing a plan needs of a server."""
+    """What placing a plan needs of a server. Dimensions go by their live ids."""
 
     @abstractmethod
     def is_free(self, dimension: str, light: Light) -> bool:
@@ -56,6 +74,10 @@ class Blocks(ABC):
 
     @abstractmethod
     def holds(self, dimension: str, light: Light) -> bool: ...
+
+    def suits(self, dimension: str, light: Light) -> bool:
+        """Whether a site is as the plan saw it, or as it left it."""
+        return self.is_free(dimension, light) or self.holds(dimension, light)
 
     @abstractmethod
     def place(self, dimension: str, light: Light) -> bool:
@@ -79,7 +101,7 @@ class Server(Blocks):
 
     via: str
     identity: str | Path
-    """What its journal is known by."""
+    """What the journal of its main world is known by."""
 
     @abstractmethod
     def connect(self) -> None:
@@ -96,9 +118,28 @@ class Server(Blocks):
     def inspect(self) -> list[str]:
         """Test the set-up. Returns what was found, and raises what is wrong."""
 
-    def save_for(self, plan: Plan) -> Save | None:
-        """Get ready to place a plan that was made offline. Returns the server's save, if it can be read."""
-        return None
+    def worlds(self) -> list[str | Path]:
+        """Return what each of its worlds' journals is known by."""
+        return [self.identity]
+
+    def dimension(self, live_id: str) -> Dimension:
+        """Return the dimension that a player is in."""
+        return Dimension(live_id, live_id, self.identity)
+
+    def dimension_of(self, world: str | Path, saved_id: str) -> Dimension:
+        """Return the dimension of a run in a world's journal."""
+        return self.dimension(saved_id)
+
+    def dimension_called(self, name: str) -> Dimension:
+        """Return the dimension that a user means."""
+        return self.dimension({"nether": NETHER, "end": END}.get(name.lower()) or qualified(name.lower()))
+
+    def destination(self, plan: Plan, warn: Callable[[str], None]) -> Dimension:
+        """Return where a plan that was made offline belongs, and get ready to place it."""
+        return self.dimension(plan.rules.dimension)
+
+    def save_changes(self) -> None:
+        """Have the server save what we changed, so that a crash does not lose it."""
 
     @abstractmethod
     def poll(self) -> list[Message]: ...
@@ -113,12 +154,13 @@ class Server(Blocks):
     def locate(self, player: str) -> tuple[str, Position]:
         """Return a player's dimension and the cell of their feet."""
 
-    @abstractmethod
-    def rules(self, dimension: str, **overrides: Any) -> Rules: ...
+    def rules(self, dimension: Dimension, **overrides: Any) -> Rules:
+        assert dimension.save
+        return dimension.save.rules(dimension.saved_id, **overrides)
 
     @abstractmethod
     def read(self, cave: Cave) -> Volume: ...
 
     @abstractmethod
-    def mark(self, player: str, dimension: str, lights: Sequence[Light]) -> bool:
-        """Show sites with particles, and say whether the server can."""
+    def mark(self, player: str, dimension: str, cells: Sequence[Position]) -> bool:
+        """Show cells with particles, and say whether the server can."""

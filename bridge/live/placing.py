@@ -2,106 +2,145 @@
 
 from __future__ import annotations
 
-import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from typing import NamedTuple
 
-from bridge.live.interface import Blocks, ConnectionLost, OutOfReach
+from bridge.errors import Refused
+from bridge.live.interface import Blocks, ConnectionLost
 from bridge.plans.table import MAYBE_THERE, State
+from bridge.progress import Reporter
 from bridge.writing import journal as journals
 from bridge.writing.journal import Journal, Run
 from bridge.writing.writer import Outcome
 from world_io.blocks.lamps import Light
-from world_io.geometry import Box, Position
+from world_io.errors import WorldError
+from world_io.geometry import EVERYWHERE, Box, ChunkPosition, Position
 
 _BATCH = 16
 """Lights for each write to the journal."""
 
 
+class _Work(NamedTuple):
+    """One way to change lights, and the state that each outcome leaves."""
+
+    stage: str
+    act: Callable[[str, Light], bool]
+    done: State
+    refused: State
+    untouched: State
+
+
 class Placer:
     def __init__(
-        self, server: Blocks, journal: Journal, per_second: float, on_step: Callable[[int], None] = lambda _: None
+        self, server: Blocks, journal: Journal, live_id: Callable[[Run], str], *, per_second: float, reporter: Reporter
     ) -> None:
-        """`on_step` gets the number of lights dealt with so far, and may raise to stop."""
-        self._server, self._journal, self._on_step = server, journal, on_step
-        self._interval, self._next, self._steps = 1 / per_second, 0.0, 0
+        """`live_id` gives the server's name for a run's dimension."""
+        self._server, self._journal, self._live_id, self._reporter = server, journal, live_id, reporter
+        self._interval, self._next_turn = 1 / per_second, 0.0
+        self._steps = self._total = 0
 
     def place(self, run: Run) -> Outcome:
-        server, lights = self._server, self._journal.lights(run)
+        lights = self._journal.lights(run)
+        work = _Work("Placing", self._server.place, State.PLACED, State.SKIPPED, untouched=State.PLANNED)
+        self._steps, self._total = 0, len(lights)
         try:
-            for batch in self._batches(run, [State.PLANNED]):
+            dimension = self._live_id(run)
+            for batch in self._batches(run, dimension, [State.PLANNED]):
                 # Only a cell seen to be empty is journalled, so that someone else's torch is never taken for ours.
-                free = [light for light in batch if server.is_free(run.dimension, light)]
-                self._work(run, free, server.place, State.PLACED, State.SKIPPED, untouched=State.PLANNED)
+                free = [light for light in batch if self._server.is_free(dimension, light)]
+                self._do(work, run, dimension, free)
         except Exception as error:
             if not isinstance(error, ConnectionLost) and not lights.count([State.UNSURE]):
                 self._finish(run)
             raise
-        self._finish(run)
-        placed = lights.count([State.PLACED])
+        placed = self._finish(run)
         return Outcome(run.id, placed, len(lights) - placed)
 
-    def undo(self, run: Run) -> Outcome:
+    def undo(self, run: Run, box: Box | None = None) -> Outcome:
+        dimension = self._live_id(run)
+        work = _Work("Removing", self._server.remove, State.REMOVED, State.REMOVED, untouched=State.UNSURE)
         self._journal.forget_replaced(run)
-        self._journal.set_status(run, journals.UNDOING)
-        before, removed = self._journal.lights(run).count(MAYBE_THERE), 0
-        for batch in self._batches(run, MAYBE_THERE):
-            removed += self._work(run, batch, self._server.remove, State.REMOVED, State.REMOVED, State.UNSURE)
-        self._journal.set_status(run, journals.UNDONE)
-        return Outcome(run.id, removed, before - removed)
+        self._journal.set_status(run, journals.UNDOING, undo_box=box)
+        box = box or EVERYWHERE
+        standing = self._journal.lights(run).in_state(MAYBE_THERE)
+        self._steps, self._total = 0, sum(box.has(light.position) for light in standing)
+        removed = sum(
+            self._do(work, run, dimension, batch) for batch in self._batches(run, dimension, MAYBE_THERE, box)
+        )
+        self._finish(run)
+        return Outcome(run.id, removed, self._total - removed)
 
     def recover(self) -> list[tuple[Run, int]]:
         """Ask the server about each run that was cut off. Returns those, with the number of their lights that stand."""
         self._server.release(self._journal)
         settled = []
         for run in self._journal.runs():
-            if run.status in (journals.PLACING, journals.UNDOING):
-                # What is out of reach now stays unsure, and an undo deals with it.
-                with suppress(OutOfReach):
-                    # A server that crashed may also have lost lights that it had confirmed.
-                    for batch in self._batches(run, MAYBE_THERE):
-                        there = {light.position for light in batch if self._server.holds(run.dimension, light)}
-                        absent = [light.position for light in batch if light.position not in there]
-                        self._journal.mark(run, {State.PLACED: list(there), State.SKIPPED: absent})
-                    settled.append((run, self._finish(run)))
+            if run.status in journals.CUT_OFF:
+                try:
+                    self._look_again(run)
+                except ConnectionLost:
+                    raise
+                except (Refused, WorldError):
+                    # What is out of reach now stays unsure, and an undo deals with it.
+                    continue
+                settled.append((run, self._finish(run)))
         return settled
+
+    def count_suited(self, dimension: str, lights: Iterable[Light]) -> int:
+        """Return how many sites are as their plan saw them."""
+        count = 0
+        for light in lights:
+            with self._server.loaded(self._journal, dimension, _chunks_of([light])):
+                count += self._server.suits(dimension, light)
+        return count
+
+    def _look_again(self, run: Run) -> None:
+        dimension = self._live_id(run)
+        # A server that crashed may also have lost lights that it had confirmed.
+        for batch in self._batches(run, dimension, MAYBE_THERE):
+            there = {light.position for light in batch if self._server.holds(dimension, light)}
+            absent = [light.position for light in batch if light.position not in there]
+            self._journal.mark(run, {State.PLACED: list(there), State.SKIPPED: absent})
 
     def _finish(self, run: Run) -> int:
         standing = self._journal.lights(run).count(MAYBE_THERE)
         self._journal.set_status(run, journals.DONE if standing else journals.UNDONE)
         return standing
 
-    def _batches(self, run: Run, states: Iterable[State]) -> Iterator[list[Light]]:
+    def _batches(
+        self, run: Run, dimension: str, states: Iterable[State], box: Box = EVERYWHERE
+    ) -> Iterator[list[Light]]:
         """Yield lights a few at a time, while their chunks and those of their supports are loaded."""
         table = self._journal.lights(run)
         for x, z in sorted({(x >> 1, z >> 1) for x, z in table.chunks(states)}):
-            lights = table.within(Box.of_chunks(2 * x, 2 * z, 2), states)
-            cells = itertools.chain.from_iterable((light.position, light.support_position) for light in lights)
-            with self._server.loaded(self._journal, run.dimension, sorted({(x >> 4, z >> 4) for x, _, z in cells})):
-                yield from (lights[start : start + _BATCH] for start in range(0, len(lights), _BATCH))
+            square = table.within(Box.of_chunks(2 * x, 2 * z, 2), states)
+            if lights := [light for light in square if box.has(light.position)]:
+                with self._server.loaded(self._journal, dimension, _chunks_of(lights)):
+                    yield from (lights[start : start + _BATCH] for start in range(0, len(lights), _BATCH))
 
-    def _work(
-        self,
-        run: Run,
-        lights: list[Light],
-        act: Callable[[str, Light], bool],
-        done: State,
-        refused: State,
-        untouched: State,
-    ) -> int:
+    def _do(self, work: _Work, run: Run, dimension: str, lights: list[Light]) -> int:
         """Journal that some lights are about to change, change them, and journal what the server said."""
         self._journal.mark(run, {State.UNSURE: [light.position for light in lights]})
-        outcomes: dict[State, list[Position]] = {done: [], refused: []}
+        outcomes: dict[State, list[Position]] = {work.done: [], work.refused: []}
         waiting, confirmed = list(reversed(lights)), 0
         try:
             while waiting:
-                self._on_step(self._steps)
-                time.sleep(max(0.0, self._next - time.monotonic()))
-                self._next, self._steps = time.monotonic() + self._interval, self._steps + 1
-                worked = act(run.dimension, light := waiting.pop())
-                outcomes[done if worked else refused].append(light.position)
+                self._wait_for_turn(work.stage)
+                light = waiting.pop()
+                worked = work.act(dimension, light)
+                outcomes[work.done if worked else work.refused].append(light.position)
                 confirmed += worked
         finally:
-            self._journal.mark(run, outcomes | {untouched: [light.position for light in waiting]})
+            self._journal.mark(run, outcomes | {work.untouched: [light.position for light in waiting]})
         return confirmed
+
+    def _wait_for_turn(self, stage: str) -> None:
+        self._reporter.progress(stage, self._steps, self._total)
+        time.sleep(max(0.0, self._next_turn - time.monotonic()))
+        self._next_turn = time.monotonic() + self._interval
+        self._steps += 1
+
+
+def _chunks_of(lights: list[Light]) -> list[ChunkPosition]:
+    return sorted({(x >> 4, z >> 4) for light in lights for x, _, z in (light.position, light.support_position)})

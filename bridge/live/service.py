@@ -7,17 +7,17 @@ import queue
 import threading
 import time
 from collections import defaultdict, deque
+from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 from bridge.errors import BadInput, CavelightError
 from bridge.live import chat
-from bridge.live.actions import Actions, Job, warm_up
+from bridge.live.actions import Action, Job, SettingsOf, warm_up
 from bridge.live.interface import ConnectionLost, Message, NobodyThere, Server
+from bridge.live.runs import LiveRuns
 from bridge.plans.summary_text import counted
-from bridge.progress import printable
+from bridge.progress import Reporter, printable
 from bridge.settings import Settings
-from bridge.writing.journal import Journal, live_journal
 from solver.errors import SolverError
 from world_io.errors import WorldError
 
@@ -33,15 +33,23 @@ class _Cancelled(Exception):
     pass
 
 
-def journal_path(server: Server, settings: Settings) -> Path:
-    return live_journal(server.identity, Path(settings.state_dir) if settings.state_dir else None)
+class _LogReporter(Reporter):
+    def __init__(self, keep_going: Callable[[], None] = lambda: None) -> None:
+        self._keep_going = keep_going
+
+    def progress(self, stage: str, done: float, total: float) -> None:
+        self._keep_going()
+
+    def warn(self, message: str) -> None:
+        log.warning("%s", printable(message))
 
 
 class Service:
-    def __init__(self, server: Server, settings: Settings) -> None:
+    def __init__(self, server: Server, settings: Settings, settings_of: SettingsOf) -> None:
+        """`settings_of` is asked at each request, so that a new fence counts at once."""
         self._server, self._settings = server, settings
-        self._journal = Journal(journal_path(server, settings))
-        self._actions = Actions(server, settings, self._journal)
+        self._runs = LiveRuns(server, settings, _LogReporter())
+        self._settings_of = settings_of
         self._queue: queue.Queue[Job] = queue.Queue()
         self._lock = threading.Lock()
         self._open: defaultdict[str, list[threading.Event]] = defaultdict(list)
@@ -79,8 +87,6 @@ class Service:
             self._stopping.set()
             worker.join(self._settings.timeout)
             self._server.close()
-            if not worker.is_alive():
-                self._journal.close()
 
     def _connect(self) -> None:
         self._server.connect()
@@ -165,23 +171,29 @@ class Service:
                     with self._lock:
                         self._open[job.player].pop(0)
                 self._tell(job.player, reply)
+                # The next request would make the server save in any case.
+                if self._queue.empty():
+                    self._runs.save_changes()
 
     def _recover(self) -> None:
         try:
-            for player, standing in self._actions.recover():
-                if player:
+            for run, standing in self._runs.recover():
+                log.warning("Run %s was cut off, and %s of it stand.", run.id, counted(standing, "light"))
+                if run.player:
                     self._tell(
-                        player,
+                        run.player,
                         f"Your request was cut off, and {counted(standing, 'light')} of that run stand. "
                         "Repeat it, or use !light undo.",
                     )
+            for note in self._runs.cut_off():
+                log.warning("%s", note)
         except _EXPECTED as error:
             log.warning("%s", printable(str(error)))
 
     def _do(self, job: Job) -> str:
         try:
             job.keep_going()
-            return self._actions.run(job)
+            return Action(job, self._server, self._settings, _LogReporter(job.keep_going)).run(self._settings_of)
         except _Cancelled:
             self._must_recover.set()
             return "Cancelled. If any lights had been placed, !light undo takes them back."

@@ -14,7 +14,7 @@ from bridge.plans.commands import at
 from world_io.blocks.state import AIR, UNLOADED, is_id, qualified
 from world_io.blocks.traits import OPAQUE, Flag, has_one_meaning, vanilla_traits
 from world_io.geometry import DIRECTIONS, Box, Position
-from world_io.lighting.sites import CONTEXT
+from world_io.lighting.sites import CLOSE_CONTEXT
 from world_io.rules import END, NETHER
 from world_io.volume import Volume
 
@@ -65,7 +65,7 @@ class Explorer:
     def __init__(self, session: Session, cave: Cave) -> None:
         self._session, self._cave = session, cave
         fenced = cave.rules.keep_dark or cave.rules.keep_spawners
-        self._radius = cave.radius + (CONTEXT if fenced else _MELT_MARGIN)
+        self._radius = cave.radius + (CLOSE_CONTEXT if fenced else _MELT_MARGIN)
         self._low, self._high = {NETHER: (0, 127), END: (0, 255)}.get(cave.rules.dimension, (-64, 319))
         self._volume = Volume(Box.around(cave.centre, self._radius + 1))
 

@@ -23,7 +23,7 @@ from websockets.typing import Subprotocol
 from bridge.errors import BadInput, Refused
 from bridge.live.bedrock.explore import Explorer
 from bridge.live.bedrock.session import NEEDS_ENCRYPTION, Session, succeeded
-from bridge.live.interface import Cave, ConnectionLost, Message, NobodyThere, OutOfReach, Server
+from bridge.live.interface import Cave, ConnectionLost, Dimension, Message, NobodyThere, OutOfReach, Server
 from bridge.plans.commands import BedrockCommands, at
 from bridge.settings import Settings, address
 from bridge.writing.journal import Journal
@@ -167,15 +167,15 @@ class BedrockServer(Server):
         self._require_dimension(dimension)
         return dimension, position
 
-    def rules(self, dimension: str, **overrides: Any) -> Rules:
-        min_light = default_min_light(versions.V1_21_9, dimension)
-        return Rules(versions.V1_21_9, "bedrock", dimension, **{"min_light": min_light, **overrides})
+    def rules(self, dimension: Dimension, **overrides: Any) -> Rules:
+        min_light = default_min_light(versions.V1_21_9, dimension.live_id)
+        return Rules(versions.V1_21_9, "bedrock", dimension.live_id, **{"min_light": min_light, **overrides})
 
     def read(self, cave: Cave) -> Volume:
         return Explorer(self._session, cave).explore()
 
-    def mark(self, player: str, dimension: str, lights: Sequence[Light]) -> bool:
-        self._session.run_all(f"particle minecraft:endrod {x + 0.5} {y + 0.5} {z + 0.5}" for x, y, z, *_ in lights)
+    def mark(self, player: str, dimension: str, cells: Sequence[Position]) -> bool:
+        self._session.run_all(f"particle minecraft:endrod {x + 0.5} {y + 0.5} {z + 0.5}" for x, y, z in cells)
         return True
 
     @contextmanager

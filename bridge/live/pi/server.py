@@ -13,7 +13,7 @@ from mcpi.minecraft import Minecraft
 from numpy.typing import NDArray
 
 from bridge.errors import BadInput, Refused
-from bridge.live.interface import Cave, Message, Server
+from bridge.live.interface import Cave, Dimension, Message, Server
 from bridge.live.pi.connection import Connection, Failed
 from bridge.plans.plan import Plan
 from bridge.settings import Settings, address
@@ -22,10 +22,10 @@ from world_io.area_files import coordinates
 from world_io.blocks.lamps import LEGACY_TORCH_DATA, LEGACY_TORCH_ID, Light
 from world_io.blocks.state import AIRS, name_of
 from world_io.blocks.traits import Flag, legacy_name, legacy_state, vanilla_traits
+from world_io.errors import WorldError
 from world_io.geometry import Box, Position
-from world_io.lighting.sites import CONTEXT
+from world_io.lighting.sites import CLOSE_CONTEXT
 from world_io.rules import OVERWORLD, Rules
-from world_io.saves.base import Save
 from world_io.saves.java.save import JavaSave
 from world_io.saves.locate import open_save
 from world_io.volume import Volume
@@ -35,6 +35,8 @@ _DEFAULT_PORT = 4711
 _BLOCKS_PER_REQUEST = 50_000
 _ROOF_SEARCH = 48
 _EVERYONE = "*"
+_ONLY_OVERWORLD = "I can only work in the overworld"
+_JUMP = 2
 
 
 class PiServer(Server):
@@ -102,12 +104,18 @@ class PiServer(Server):
         self._require_alignment(self._origin)
         return [f"mcpi at {self._link.address} answers."]
 
-    def save_for(self, plan: Plan) -> Save | None:
+    def dimension(self, live_id: str) -> Dimension:
+        if live_id != OVERWORLD:
+            raise Refused(f"mcpi reaches only the overworld of the main world, not {live_id}. Use RCON")
+        return Dimension(OVERWORLD, OVERWORLD, self.identity, self._save)
+
+    def destination(self, plan: Plan, warn: Callable[[str], None]) -> Dimension:
         self._require_true_air()
-        self.rules(plan.rules.dimension, block=plan.rules.block)
+        dimension = self.dimension(plan.live_id or plan.rules.dimension)
+        self.rules(dimension, block=plan.rules.block)
         for light in itertools.islice(plan.lights, 1):
             self._require_alignment(light.position)
-        return self._save
+        return dimension
 
     def _chat(self) -> list[tuple[int, str]]:
         # The package's own parser fails on a `|` in a message, and loses all the others with it.
@@ -142,17 +150,23 @@ class PiServer(Server):
             tile = self._game.entity.getTilePos(self._entities[player])
         except (Failed, ValueError, TypeError):
             raise Refused("I cannot find you in the world") from None
+        self._require_saved_in_overworld(player)
         return OVERWORLD, (tile.x + self._origin[0], tile.y + self._origin[1], tile.z + self._origin[2])
 
-    def rules(self, dimension: str, **overrides: Any) -> Rules:
-        rules = (
-            self._save.rules(dimension, **overrides)
-            if self._save
-            else Rules(versions.V1_12, **{"min_light": 8, **overrides})
-        )
-        if rules.block != "torch" or rules.dimension != OVERWORLD:
-            raise BadInput("mcpi can only place plain torches, in the overworld")
-        return rules
+    def _require_saved_in_overworld(self, player: str) -> None:
+        try:
+            last_seen = self._save.player(player).dimension if self._save else OVERWORLD
+        except WorldError:
+            return
+        if last_seen != OVERWORLD:
+            raise Refused(f"{_ONLY_OVERWORLD}, and the last save has you elsewhere. If you are back, run /save-all")
+
+    def rules(self, dimension: Dimension, **overrides: Any) -> Rules:
+        if overrides.get("block", "torch") != "torch":
+            raise BadInput("mcpi can only place plain torches")
+        if self._save:
+            return super().rules(dimension, **overrides)
+        return Rules(versions.V1_12, **{"min_light": 8, **overrides})
 
     def _ids(self, box: Box, keep_going: Callable[[], None] = lambda: None) -> NDArray[np.int64]:
         """Return the ids in a box as [y, z, x]."""
@@ -171,7 +185,14 @@ class PiServer(Server):
         return np.concatenate(slabs).transpose(0, 2, 1)
 
     def read(self, cave: Cave) -> Volume:
-        box = Box.around(cave.centre, cave.radius + CONTEXT)
+        volume = self._read(cave)
+        # mcpi tells a player's coordinates in whichever world they are, but only the first world's blocks.
+        if not _can_stand(volume, cave.centre):
+            raise Refused(f"{_ONLY_OVERWORLD}, and you do not seem to stand in it. If you are there, land on a floor")
+        return volume
+
+    def _read(self, cave: Cave) -> Volume:
+        box = Box.around(cave.centre, cave.radius + CLOSE_CONTEXT)
         if self._save:
             self._require_alignment(cave.centre)
             volume = self._save.read_volume(OVERWORLD, box, light=True)
@@ -186,6 +207,7 @@ class PiServer(Server):
     def _bring_up_to_date(volume: Volume, box: Box, ids: NDArray[np.int64]) -> None:
         """Add what has been built since the save. A cell that reads as air is believed only where a torch was."""
         saved = volume.states[volume.window(box)]
+        volume.section_index = None
         was_air = np.array([state in AIRS for state in volume.palette])[saved]
         was_torch = np.array([legacy_name(name_of(state)) == "torch" for state in volume.palette])[saved]
         saved[was_air & (ids != 0)] = _numbers(volume, ids[was_air & (ids != 0)])
@@ -208,7 +230,7 @@ class PiServer(Server):
                 "set --mcpi-origin: the spawn point, or 0 0 0 if RaspberryJuice has location: ABSOLUTE"
             )
 
-    def mark(self, player: str, dimension: str, lights: Sequence[Light]) -> bool:
+    def mark(self, player: str, dimension: str, cells: Sequence[Position]) -> bool:
         return False
 
     def is_free(self, dimension: str, light: Light) -> bool:
@@ -236,6 +258,17 @@ class PiServer(Server):
             return self._game.getBlock(*self._local(position)) == block_id
         except (Failed, ValueError):
             return self._ask(lambda: int(self._link.receive())) == block_id
+
+
+def _can_stand(volume: Volume, feet: Position) -> bool:
+    """Whether there is room for a player's head, and something near their feet to stand on."""
+    x, y, z = feet
+    around = Box(x - 1, y - _JUMP, z - 1, x + 1, y, z + 1).overlap(volume.box)
+    if not around or not volume.box.has((x, y + 1, z)):
+        return False
+    is_buried = vanilla_traits(volume[x, y + 1, z]).flags & Flag.SOLID.value
+    states = [volume.palette[number] for number in np.unique(volume.states[volume.window(around)])]
+    return not is_buried and any(state not in AIRS for state in states)
 
 
 def _numbers(volume: Volume, ids: NDArray[np.int64]) -> NDArray[np.uint16]:

@@ -5,27 +5,46 @@ from __future__ import annotations
 import os
 import re
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
-from bridge.live.interface import Message
+from bridge.live.rcon.dispatcher import without_colours
 
-PLAYER = r"\.?[A-Za-z0-9_]{1,16}"
-"""Floodgate's names start with a dot. Any other name, such as `@a` on an offline server, is nobody to us."""
 MAX_LINE = 4096
 _CHAT = re.compile(
-    r"\[(?:\d\d\w{3,5}\.?\d{4} )?\d\d:\d\d:\d\d(?:\.\d{3})?\] "
-    r"\[(?:Server thread|Async Chat Thread - #\d+)/INFO\]"
-    r"(?: \[(?:net\.minecraft\.server\.(?:dedicated\.Dedicated|Minecraft)Server/"
-    r"|minecraft/(?:Dedicated|Minecraft)Server)\])?: "
-    rf"(?:\[Not Secure\] )?<({PLAYER})> (.*)"
+    # Forge writes the date in the system's language.
+    r"\[[^\[\]]{0,24}\d\d:\d\d:\d\d(?:[.,]\d{3})?\] "
+    r"\[(?:Server thread|(?P<plugins>Async Chat Thread - #\d+|Netty (?:Epoll )?Server IO #\d+))/INFO\]"
+    r"(?:: | \(Minecraft\) "
+    r"| \[(?:net\.minecraft\.server\.(?:dedicated\.)?|minecraft/)(?:Dedicated|Minecraft)Server/?\]: )"
+    r"(?:\[Not Secure\] )?(?P<body>.*)"
 )
 _HEAD = 256
+_SAMPLE_BYTES = 2**20
 
 
-def chat_in(line: str) -> Message | None:
-    """The whole line has to match: anywhere else in it, `<Alex>` is only something that someone typed."""
-    match = _CHAT.fullmatch(line.removesuffix("\r")) if len(line) <= MAX_LINE else None
-    return Message(match[1], match[2]) if match else None
+class ChatLine(NamedTuple):
+    body: str
+    by_plugins: bool
+    """It went through a Bukkit server's chat thread, where a plugin can change the name and the layout."""
+
+    def readings(self) -> list[tuple[str, str]]:
+        """Return each way to read `<display name> text`. Both parts can hold the separator."""
+        ends = (match.start() for match in re.finditer("> ", self.body) if self.body.startswith("<"))
+        return [(self.body[1:end], self.body[end + 2 :]) for end in ends]
+
+
+def chat_in(line: str) -> ChatLine | None:
+    """The line has to match from its start: anywhere else in it, `<Alex>` is only something that someone typed."""
+    match = _CHAT.fullmatch(without_colours(line.removesuffix("\r"))) if len(line) <= MAX_LINE else None
+    found = ChatLine(match["body"], bool(match["plugins"])) if match else None
+    return found if found and (found.by_plugins or found.readings()) else None
+
+
+def recent_chat(path: Path) -> list[ChatLine]:
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - _SAMPLE_BYTES))
+        lines = file.read(_SAMPLE_BYTES).decode(errors="replace").split("\n")
+    return [found for line in lines if (found := chat_in(line))]
 
 
 class ChatLog:
@@ -49,7 +68,7 @@ class ChatLog:
             self._file.close()
         self._file = None
 
-    def poll(self) -> list[Message]:
+    def poll(self) -> list[ChatLine]:
         # What the old file got just before it was moved away comes first.
         messages = self._read() if self._file and os.fstat(self._file.fileno()).st_ino != self._current_inode() else []
         if self._follow():
@@ -81,7 +100,7 @@ class ChatLog:
         self._inode, self._head = status.st_ino, head
         return True
 
-    def _read(self) -> list[Message]:
+    def _read(self) -> list[ChatLine]:
         assert self._file
         self._file.seek(self._offset)
         data = self._file.read(2**20)

@@ -2,42 +2,40 @@
 
 from __future__ import annotations
 
-import json
+import logging
 import math
 import re
-import textwrap
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from bridge.errors import BadInput, Refused
-from bridge.live.interface import Cave, Message, Server
+from bridge.live.chat import PREFIX
+from bridge.live.interface import Cave, Dimension, Message, Server
+from bridge.live.rcon import players
 from bridge.live.rcon.blocks import RconBlocks
-from bridge.live.rcon.chat_log import PLAYER, ChatLog
+from bridge.live.rcon.chat_log import ChatLine, ChatLog, recent_chat
 from bridge.live.rcon.client import Rcon
+from bridge.live.rcon.dispatcher import ATTEMPTS, Dispatcher, NoSuchCommand, quoted
 from bridge.live.rcon.folder import DEFAULT_PORT, ServerFolder
+from bridge.live.rcon.saving import BACKUP_WARNING, Saver
+from bridge.live.rcon.speakers import Speakers
 from bridge.live.rcon.trigger import Trigger
 from bridge.plans.commands import JavaCommands
 from bridge.plans.plan import Plan
 from bridge.settings import Settings, address
 from world_io import versions
-from world_io.blocks.lamps import Light
 from world_io.blocks.state import is_id
 from world_io.errors import WorldError
 from world_io.geometry import EVERYWHERE, Box, Position
 from world_io.lighting.sites import CONTEXT
-from world_io.rules import END, NETHER, OVERWORLD, Rules
 from world_io.saves.base import Save
-from world_io.saves.locate import read_properties
 from world_io.volume import Volume
 
+log = logging.getLogger("cavelight")
 _TRIGGER_SECONDS = 1.0
 _OLD_NEWS_SECONDS = 60
-_FLUSH_TIMEOUT = 120
-_ATTEMPTS = 5
-_OLD_DIMENSIONS = {"0": OVERWORLD, "-1": NETHER, "1": END}
 
 
 class RconServer(RconBlocks, Server):
@@ -46,20 +44,17 @@ class RconServer(RconBlocks, Server):
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         folder = ServerFolder(Path(settings.server_dir).expanduser(), settings.reader) if settings.server_dir else None
+        self._files = folder
         host, port = folder.rcon_address if folder else ("127.0.0.1", DEFAULT_PORT)
         host, port = address(settings.rcon, port, host) if settings.rcon else (host, port)
-        password = settings.secret("rcon_password") or (folder and folder.properties.get("rcon.password"))
-        if not password:
-            way_out = "Set CAVELIGHT_RCON_PASSWORD, or pass --rcon-password-file"
-            if folder:
-                way_out = f"In {folder.properties_path}, put one after rcon.password= and restart the server"
-            raise BadInput(f"RCON needs a password. {way_out}")
-        super().__init__(Rcon(host, port, password, settings.timeout), settings.timeout)
-        self._files = folder
+        self._rcon = Rcon(host, port, self._password(), settings.timeout)
+        super().__init__(Dispatcher(self._rcon), settings.timeout)
         self.identity = folder.world if folder else f"rcon {self._rcon.address}"
+        self._saver = Saver(self._game, settings.timeout)
         self._log: ChatLog | None = None
+        self._speakers = Speakers(self._game, folder, self._permitted) if folder else None
         self._trigger: Trigger | None = None
-        self._polled_log = self._polled_trigger = self._flushed = self._may_flush = -math.inf
+        self._polled_log = self._polled_trigger = -math.inf
 
     @property
     def _folder(self) -> ServerFolder:
@@ -67,15 +62,20 @@ class RconServer(RconBlocks, Server):
             raise BadInput("the chat command reads the server's files. Add --server-dir")
         return self._files
 
+    def _password(self) -> str:
+        if password := self._settings.secret("rcon_password") or (self._files and self._files.rcon_password()):
+            return password
+        way_out = "Set CAVELIGHT_RCON_PASSWORD, or pass --rcon-password-file"
+        if self._files:
+            way_out = f"In {self._files.properties_path}, put one after rcon.password= and restart the server"
+        raise BadInput(f"RCON needs a password. {way_out}")
+
     def connect(self) -> None:
-        self._flushed = -math.inf
-        if self._files and not self._settings.secret("rcon_password"):
-            # Some containers make up a new password at each start.
-            with suppress(WorldError):
-                self._rcon.password = (
-                    read_properties(self._files.properties_path).get("rcon.password") or self._rcon.password
-                )
-        super().connect()
+        self._saver.forget()
+        # While a server starts, it can be caught writing its properties.
+        with suppress(BadInput, WorldError):
+            self._rcon.password = self._password()
+        self._game.connect()
 
     def close(self) -> None:
         self._rcon.close()
@@ -84,8 +84,7 @@ class RconServer(RconBlocks, Server):
 
     def listen(self) -> list[str]:
         save = self._folder.save()
-        if save.data_version < versions.V1_13:
-            raise BadInput(f"{save.version_name} cannot guard a placement. Stop the server, and use: cavelight light")
+        self._require_commands()
         # Reading one chunk loads the reader's kernels before the first player asks.
         for dimension in list(save.dimensions)[:1]:
             for position in save.chunks(dimension, EVERYWHERE):
@@ -95,13 +94,37 @@ class RconServer(RconBlocks, Server):
             if self._log:
                 self._log.close()
             self._log, self._polled_log = ChatLog(self._folder.log), time.monotonic()
-        self._trigger = Trigger(self._run) if self._settings.trigger else None
+        self._trigger = Trigger(self._game.run) if self._settings.trigger else None
         self._poll_trigger()
         return self._notes(save)
+
+    def _require_commands(self) -> None:
+        """Refuse a server that lacks what the chat command needs, and name all of that."""
+        if (save := self._folder.save()).data_version < versions.V1_13:
+            raise BadInput(f"{save.version_name} cannot guard a placement. Stop the server, and use: cavelight light")
+        missing: list[NoSuchCommand] = []
+        for probe in "data get entity cavelight Pos", "scoreboard players get cavelight light", "save-all flush":
+            # A flush stalls the server, so it is only tried to complete the list.
+            if missing or not probe.startswith("save-all"):
+                try:
+                    self._game.run(probe)
+                except NoSuchCommand as error:
+                    missing.append(error)
+        if missing:
+            raise Refused(
+                f"the server lacks {', '.join(f'`{error.name}`' for error in missing)}, as Folia does. "
+                f"It answers {quoted(missing[0].reply)}. The chat command cannot work there: "
+                "use cavelight apply, or stop the server and use cavelight light"
+            )
 
     def _notes(self, save: Save) -> list[str]:
         notes = [f"World {save.name} ({save.version_name}); {len(self._permitted())} players may use !light."]
         notes += self._folder.advice()
+        if self._trigger and not self._trigger.usable:
+            notes.append("The objective `light` belongs to something else, so /trigger light does not work.")
+        with suppress(OSError):
+            if any(not line.readings() for line in recent_chat(self._folder.log)):
+                notes.append("A plugin changes the layout of chat in the log, so players have to use /trigger light.")
         if save.too_new:
             notes.append(f"{save.version_name} is newer than this cavelight knows. New blocks are taken for solid.")
         return notes
@@ -109,7 +132,8 @@ class RconServer(RconBlocks, Server):
     def inspect(self) -> list[str]:
         save = self._folder.save()
         self.connect()
-        self._flush(time.monotonic())
+        self._require_commands()
+        self._flush()
         if not self._permitted():
             raise BadInput("nobody may use !light. Make someone an operator, or name them with --allow")
         try:
@@ -120,16 +144,79 @@ class RconServer(RconBlocks, Server):
             ) from None
         return [f"RCON at {self._rcon.address} takes commands, and the log can be read.", *self._notes(save)]
 
-    def save_for(self, plan: Plan) -> Save | None:
+    def worlds(self) -> list[str | Path]:
+        return [*self._files.worlds()] if self._files else [self.identity]
+
+    def dimension(self, live_id: str) -> Dimension:
+        if not is_id(live_id):
+            raise Refused("I cannot work in this dimension")
         if self._files is None:
-            return None
-        self._flush(time.monotonic())
-        return self._folder.save()
+            return super().dimension(live_id)
+        try:
+            save, saved_id = self._folder.save().live_dimension(live_id)
+        except WorldError:
+            # A dimension that was entered just now has no files until the next save.
+            self._flush()
+            save, saved_id = self._folder.save().live_dimension(live_id)
+        return Dimension(live_id, saved_id, save.path, save)
+
+    def dimension_of(self, world: str | Path, saved_id: str) -> Dimension:
+        if not isinstance(world, Path):
+            return self.dimension(saved_id)
+        save = self._folder.save(world)
+        dimension = self.dimension(save.live_id(saved_id))
+        # A copy that merely lies beside the world would send commands to the world itself.
+        if dimension.world != save.path:
+            raise Refused(f"the server does not run {save.path}: to it, {dimension.live_id} is in {dimension.world}")
+        return dimension
+
+    def dimension_called(self, name: str) -> Dimension:
+        if self._files and ":" not in name:
+            with suppress(WorldError):
+                save = self._files.save()
+                return self.dimension_of(save.path, save.dimension(name))
+        return super().dimension_called(name)
+
+    def destination(self, plan: Plan, warn: Callable[[str], None]) -> Dimension:
+        warn(BACKUP_WARNING)
+        if self._files is None:
+            return self.dimension(plan.live_id or plan.rules.dimension)
+        try:
+            self._flush()
+        except NoSuchCommand as error:
+            warn(f"{error}. So its files may be out of date, and the counts with them")
+        save = self._world_of(plan)
+        if plan.rules.dimension not in save.dimensions:
+            raise Refused(f"the plan is for {plan.rules.dimension}, which {save.path} does not have. Plan again")
+        return self.dimension_of(save.path, plan.rules.dimension)
+
+    def _world_of(self, plan: Plan) -> Save:
+        """Return the world that a plan was made from, or else the main one, which the plan then has to fit."""
+        saves = [self._folder.save()]
+        for folder in self._folder.worlds()[1:]:
+            with suppress(WorldError):
+                saves.append(self._folder.save(folder))
+
+        def likeness(save: Save) -> tuple[bool, ...]:
+            # Worlds that were cloned share their identity.
+            same_folder = save.path.resolve() == Path(plan.world).resolve()
+            same_id = plan.rules.dimension in save.dimensions and save.live_id(plan.rules.dimension) == plan.live_id
+            same_seed = bool(plan.world_id) and save.identity == plan.world_id
+            return same_seed, same_folder, same_id, save.name == plan.world_name
+
+        return max(saves, key=likeness)
+
+    def save_changes(self) -> None:
+        if self._since_flush:
+            self._flush()
+
+    def _flush(self, asked_at: float = math.inf) -> None:
+        if self._saver.flush(asked_at):
+            self._since_flush = {}
 
     def _permitted(self) -> list[str]:
-        return sorted(
-            name for name in self._folder.operators() | set(self._settings.allow) if re.fullmatch(PLAYER, name)
-        )
+        names = self._folder.operators() | set(self._settings.allow)
+        return sorted(name for name in names if re.fullmatch(players.PLAYER, name))
 
     def permits(self, player: str) -> bool:
         return player in self._folder.operators() or self._settings.allows(player)
@@ -138,80 +225,48 @@ class RconServer(RconBlocks, Server):
         asked = self._poll_trigger() if time.monotonic() - self._polled_trigger > _TRIGGER_SECONDS else []
         self._rcon.require_open()
         self._polled_log = time.monotonic()
-        return asked + (self._log.poll() if self._log else [])
+        lines = [line for line in (self._log.poll() if self._log else []) if PREFIX in line.body.lower()]
+        return asked + [message for line in lines if (message := self._hear(line))]
+
+    def _hear(self, line: ChatLine) -> Message | None:
+        assert self._speakers
+        if message := self._speakers.confirm(line):
+            return message
+        way_out = "Use /trigger light" if self._trigger and self._trigger.usable else "Ask an admin for /trigger light"
+        for player in self._speakers.to_hint(line):
+            log.warning("The server does not confirm that a request in the chat was %s's.", player)
+            self.tell(player, f"If you typed !light: I cannot tell from this server's chat that it was you. {way_out}.")
+        return None
 
     def _poll_trigger(self) -> list[Message]:
         self._polled_trigger = time.monotonic()
         return self._trigger.poll(self._permitted()) if self._trigger else []
 
     def tell(self, player: str, text: str) -> None:
-        # Escaping can make a character twelve bytes long, and a packet has to hold the piece.
-        for piece in textwrap.wrap(text, 600 if text.isascii() and text.isprintable() else 100):
-            self._run(f"tellraw {_name(player)} {json.dumps({'text': piece})}")
+        players.tell(self._game, player, text)
 
     def locate(self, player: str) -> tuple[str, Position]:
-        number = r"(-?\d+(?:\.\d+)?(?:E-?\d)?)d"
-        x, y, z = self._entity_data(player, "Pos", rf"\[{number}, {number}, {number}\]")
-        (dimension,) = self._entity_data(player, "Dimension", r'"?([\w.:/-]+)"?')
-        # On soul sand or mud, the feet are a little inside the block below.
-        cell = math.floor(float(x)), math.floor(float(y) + 0.2), math.floor(float(z))
-        return _OLD_DIMENSIONS.get(dimension, dimension), cell
-
-    def _entity_data(self, player: str, path: str, pattern: str) -> tuple[str, ...]:
-        for _ in range(_ATTEMPTS):
-            reply = self._run(f"data get entity {_name(player)} {path}")
-            if match := re.search(rf"has the following entity data: {pattern}$", reply):
-                return match.groups()
-        raise Refused("I cannot find you in the world")
-
-    def rules(self, dimension: str, **overrides: Any) -> Rules:
-        if not is_id(dimension):
-            raise Refused("I cannot work in this dimension")
-        try:
-            return self._folder.save().rules(dimension, **overrides)
-        except WorldError:
-            # A dimension that was entered just now has no files until the next save.
-            self._flush(time.monotonic())
-            return self._folder.save().rules(dimension, **overrides)
-
-    def _flush(self, asked_at: float) -> None:
-        """A flush stalls the server, so one serves all who asked before it, and a slow one buys a longer pause."""
-        if asked_at < self._flushed:
-            return
-        time.sleep(max(0.0, self._may_flush - time.monotonic()))
-        for _ in range(2):
-            started = time.monotonic()
-            reply = self._run("save-all flush", max(_FLUSH_TIMEOUT, self._settings.timeout))
-            self._may_flush = time.monotonic() + min(30, max(0.5, 4 * (time.monotonic() - started)))
-            if "Saved the game" in reply:
-                self._flushed, self._since_flush = started, {}
-                return
-        raise Refused("the server could not save, so I cannot see the cave. Check its disk space")
+        return players.whereabouts(self._game, player)
 
     def read(self, cave: Cave) -> Volume:
         self._flush(cave.asked_at)
-        save, dimension = self._folder.save(), cave.rules.dimension
+        save, box = cave.dimension.save, Box.around(cave.centre, cave.radius + CONTEXT)
+        assert save
         # A chunk that the server moves while we read it looks damaged.
-        for attempt in range(_ATTEMPTS):
+        for attempt in range(ATTEMPTS):
             time.sleep(0.1 * attempt)
-            volume = save.read_volume(dimension, Box.around(cave.centre, cave.radius + CONTEXT), light=True)
+            volume = save.read_volume(cave.dimension.saved_id, box, light=True)
             if not volume.damaged:
                 break
-        for (where, position), state in self._since_flush.items():
-            if where == dimension:
+        for (live_id, position), state in self._since_flush.items():
+            if live_id == cave.dimension.live_id:
                 volume[position] = state
         return volume
 
-    def mark(self, player: str, dimension: str, lights: Sequence[Light]) -> bool:
-        for x, y, z, *_ in lights:
-            particle = (
-                f"particle minecraft:end_rod {x + 0.5} {y + 0.5} {z + 0.5} 0.1 0.2 0.1 0 12 force {_name(player)}"
+    def mark(self, player: str, dimension: str, cells: Sequence[Position]) -> bool:
+        for x, y, z in cells:
+            particle = f"minecraft:end_rod {x + 0.5} {y + 0.5} {z + 0.5} 0.1 0.2 0.1 0 12"
+            self._game.run(
+                f"{JavaCommands(dimension).within} run particle {particle} force {players.as_target(player)}"
             )
-            self._run(f"{JavaCommands(dimension).within} run {particle}")
         return True
-
-
-def _name(player: str) -> str:
-    if not re.fullmatch(PLAYER, player):
-        raise BadInput("that is not a player's name")
-    return player

@@ -6,6 +6,7 @@ import socket
 import struct
 import threading
 import time
+import uuid
 from contextlib import suppress
 from functools import cache
 
@@ -17,12 +18,20 @@ POSITION = r"(-?\d+) (-?\d+) (-?\d+)"
 STATE = r"(minecraft:[a-z_]+(?:\[[a-z_]+=\w+(?:,[a-z_]+=\w+)*\])?)"
 NAME = r"([\w.]{1,16})"
 NOT_LOADED = "That position is not loaded"
+FOLIA_LACKS = ("data", "save-all", "scoreboard")
+
+
+def uuid_of(name):
+    return str(uuid.uuid5(uuid.NAMESPACE_OID, name))
 
 
 class Game:
-    def __init__(self, world, everything_loaded=False):
-        self.world, self.everything_loaded = world, everything_loaded
+    """The overworld of the main world, which also runs the commands."""
+
+    def __init__(self, world, everything_loaded=False, live_id="minecraft:overworld"):
+        self.world, self.everything_loaded, self.live_id = world, everything_loaded, live_id
         self.changed, self._saved, self.players, self.forced = {}, {}, {}, set()
+        self.display_names, self.other_worlds, self.lacks = {}, {}, ()
         self.scores, self.may_trigger, self.objectives = {}, set(), {}
         self.told, self.particles, self.rejected, self.overwritten = [], [], [], []
         self.flushes, self._chunks = 0, anvil.all_chunks(world / "region")
@@ -43,12 +52,26 @@ class Game:
         near = any(max(abs(x - px), abs(z - pz)) < 96 for px, _, pz in self.players.values())
         return (x >> 4, z >> 4) in self._chunks and (self.everything_loaded or near or (x >> 4, z >> 4) in self.forced)
 
+    def add_world(self, folder):
+        """Load a second world, as Multiverse does."""
+        live_id = f"minecraft:{folder.name.lower()}"
+        return self.other_worlds.setdefault(live_id, Game(folder, live_id=live_id))
+
+    def _worlds(self):
+        return {self.live_id: self} | self.other_worlds
+
+    def _online(self):
+        return {name: world for world in self._worlds().values() for name in world.players}
+
+    def _shown(self, name):
+        return self.display_names.get(name, name) if name in self._online() else name
+
     def run(self, command):
+        if command.split()[0] in self.lacks:
+            return 'Unknown command. Type "/help" for help.'
         for pattern, handler in [
-            (
-                r"execute in minecraft:overworld (?:run (.+)|(if .+))",
-                lambda inner, test: self.run(inner or f"execute {test}"),
-            ),
+            (r"execute in ([a-z_]+:[a-z_]+) (?:run (.+)|(if .+))", self._in),
+            (r"list( uuids)?", self._list),
             (rf"execute if block {POSITION} {STATE}(?: run (.+))?", self._if_block),
             (rf"setblock {POSITION} {STATE}( keep)?", self._setblock),
             (rf"data get entity {NAME} (Pos|Dimension)", self._data),
@@ -67,6 +90,15 @@ class Game:
                 return handler(*match.groups()) or ""
         self.rejected.append(command)
         return f"Unknown or incomplete command, see below for error{command[:10]}<--[HERE]"
+
+    def _in(self, live_id, inner, test):
+        if live_id not in self._worlds():
+            return f"Unknown dimension '{live_id}'"
+        return self._worlds()[live_id].run(inner or f"execute {test}")
+
+    def _list(self, uuids):
+        names = [f"{name} ({uuid_of(name)})" if uuids else self._shown(name) for name in self._online()]
+        return f"There are {len(names)} of a max of 20 players online: {', '.join(names)}"
 
     def _if_block(self, x, y, z, state, then):
         if not self._is_loaded(int(x), int(z)):
@@ -87,13 +119,19 @@ class Game:
         return f"Changed the block at {x}, {y}, {z}"
 
     def _data(self, name, path):
-        if name not in self.players:
+        name = next((one for one in self._online() if one.lower() == name.lower()), None)
+        if not (world := self._online().get(name)):
             return "No entity was found"
-        value = "[{}.5d, {}.0d, {}.5d]".format(*self.players[name]) if path == "Pos" else '"minecraft:overworld"'
-        return f"{name} has the following entity data: {value}"
+        value = "[{}.5d, {}.0d, {}.5d]".format(*world.players[name]) if path == "Pos" else f'"{world.live_id}"'
+        return f"{self._shown(name)} has the following entity data: {value}"
+
+    def unsaved(self):
+        return dict(self.changed.items() - self._saved.items())
 
     def _save(self):
-        set_blocks(self.world, dict(self.changed.items() - self._saved.items()))
+        for world in self.other_worlds.values():
+            world._save()
+        set_blocks(self.world, self.unsaved())
         self._saved, self.flushes = dict(self.changed), self.flushes + 1
         return "Saving the game (this may take a moment!)Saved the game"
 
@@ -101,14 +139,14 @@ class Game:
         component = json.loads(text)
         assert component.keys() == {"text"}
         self.told.append((name, component["text"]))
-        return "" if name in self.players else "No player was found"
+        return "" if name in self._online() else "No player was found"
 
     def _forceload(self, verb, x, z):
         chunk = int(x) >> 4, int(z) >> 4
         if verb != "query":
             (self.forced.add if verb == "add" else self.forced.discard)(chunk)
         verdict = "is" if chunk in self.forced else "is not"
-        return f"Chunk at {list(chunk)} in minecraft:overworld {verdict} marked for force loading"
+        return f"Chunk at {list(chunk)} in {self.live_id} {verdict} marked for force loading"
 
     def _score(self, verb, name):
         if verb == "enable":
@@ -120,7 +158,7 @@ class Game:
             self.may_trigger.discard(name)
             self.scores.pop(name, None)
         elif name in self.scores:
-            return f"{name} has {self.scores[name]} [light]"
+            return f"{self._shown(name)} has {self.scores[name]} [light]"
         return f"Can't get value of light for {name}; none is set" * (verb == "get")
 
 
@@ -136,11 +174,17 @@ class StandIn:
         (folder / "logs").mkdir()
         self.log = folder / "logs/latest.log"
         self.log.write_text("[11:59:00] [Server thread/INFO]: <Alex> !light\n")
-        (folder / "ops.json").write_text(json.dumps([{"name": "Alex", "level": 4}]))
+        (folder / "ops.json").write_text(json.dumps([{"uuid": uuid_of("Alex"), "name": "Alex", "level": 4}]))
+        self.remember("Alex")
         self.start()
         (folder / "server.properties").write_text(
             f"enable-rcon=true\nrcon.port={self.port}\nrcon.password={PASSWORD}\nlevel-name=world\n"
         )
+
+    def remember(self, *names):
+        """Write usercache.json, as the game does when somebody joins."""
+        entries = [{"name": name, "uuid": uuid_of(name)} for name in names]
+        (self.folder / "usercache.json").write_text(json.dumps(entries))
 
     def start(self):
         listener = socket.create_server(("127.0.0.1", self.port))

@@ -1,15 +1,36 @@
 """A bridge in a thread, and ways to wait for it."""
 
+import itertools
 import socket
 import threading
 import time
 from contextlib import contextmanager
 
 from bridge.live.adapters import make_server
-from bridge.live.service import Service, journal_path
+from bridge.live.runs import LiveRuns
+from bridge.live.service import Service
 from bridge.plans.table import State
-from bridge.settings import Settings
+from bridge.progress import Reporter
+from bridge.settings import load_settings
 from bridge.writing.journal import Journal
+
+CAVERN = 40, 9, 48
+
+
+def say(folder, text, player="Alex"):
+    with (folder / "logs/latest.log").open("a") as log:
+        log.write(f"[12:00:00] [Server thread/INFO]: <{player}> {text}\n")
+
+
+def hang_up_at(word, count, then=lambda: None):
+    seen = itertools.count(1)
+
+    def hook(command):
+        if word in command and next(seen) == count:
+            then()
+            raise OSError
+
+    return hook
 
 
 def wait_for(condition, seconds=90):
@@ -28,11 +49,13 @@ def free_port(kind=socket.SOCK_STREAM):
 
 class Bridge:
     def __init__(self, **values):
-        settings = Settings(**{"runs_per_minute": 99, "torches_per_second": 5000} | values)
+        flags = {"runs_per_minute": 99, "torches_per_second": 5000} | values
+        settings = load_settings(flags)
         self.server, self.replies = make_server(settings, for_chat=True), []
         tell = self.server.tell
         self.server.tell = lambda player, text: (tell(player, text), self.replies.append((player, text)))[0]
-        self.service, self.journal = Service(self.server, settings), journal_path(self.server, settings)
+        self.service = Service(self.server, settings, lambda world: load_settings(flags, world=world))
+        self.journal = LiveRuns(self.server, settings, Reporter()).journal_of(self.server.identity)
 
     def reply(self, *beginnings):
         """Wait for a reply that begins in one of some ways, and forget it."""

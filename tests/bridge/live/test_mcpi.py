@@ -15,6 +15,8 @@ from tests.bridge.live.running import free_port, number_in, running, wait_for
 from tests.builders import rock, saved
 from tests.shared import missing, program
 from world_io import Box
+from world_io.saves.base import Whereabouts
+from world_io.saves.java.save import JavaSave
 
 PYCRAFT = Path("/usr/share/games/minetest/mods/pycraft")
 # The real client has no keyboard here, so it types whatever follows "type: " in the chat.
@@ -127,7 +129,7 @@ class Juice(socketserver.StreamRequestHandler):
                 case "world.getPlayerId":
                     reply = 7 if arguments == "Alex" else "Fail"
                 case "entity.getTile":
-                    reply = "0,0,0"
+                    reply = self.server.tile
                 case _:
                     reply, self.server.failures = "Fail", self.server.failures - 1
             self.wfile.write(f"{reply}\n".encode())
@@ -137,6 +139,7 @@ class Juice(socketserver.StreamRequestHandler):
 def juice(tmp_path):
     with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Juice) as server:
         server.daemon_threads, server.chat, server.replaced, server.failures = True, [], [], 0
+        server.tile = "0,0,0"
         server.volume = rock(Box(2, 2, 2, 45, 13, 13))
         server.volume.fill(Box(1, 1, 1, 46, 9, 14), "minecraft:deepslate")
         server.volume.fill(Box(3, 3, 3, 44, 5, 5), "minecraft:air")
@@ -159,6 +162,23 @@ def test_deepslate_is_never_replaced_and_a_fail_does_not_shift_the_replies(juice
         live.reply("0 of")
         assert {juice.volume[position] for position in live.journalled()} == {"minecraft:torch"}
     assert set(juice.replaced) == {"minecraft:air"}
+
+
+@pytest.mark.parametrize("tile", ["0,4,0", "0,10,4", "0,70,0"], ids=["in rock", "in mid-air", "above the world"])
+def test_a_player_in_another_dimension_does_not_light_the_overworld(juice, tile):
+    """The server gives their coordinates all the same."""
+    with running(**juice.settings) as live:
+        juice.tile = tile
+        juice.chat.append("7,!light")
+        live.reply("I can only work in the overworld")
+    assert juice.replaced == []
+
+
+def test_a_player_whom_the_save_has_in_the_nether(juice, monkeypatch):
+    monkeypatch.setattr(JavaSave, "player", lambda *_: Whereabouts("minecraft:the_nether", (20, 3, 4)))
+    with running(**juice.settings) as live:
+        juice.chat.append("7,!light")
+        assert "the last save has you elsewhere" in live.reply("I can only work in the overworld")
 
 
 def test_a_wrong_origin_is_noticed(juice, cli):

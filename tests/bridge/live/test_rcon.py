@@ -21,32 +21,13 @@ from bridge.live.interface import ConnectionLost
 from bridge.live.rcon.client import Rcon
 from bridge.writing.journal import Journal
 from tests.bridge.live.java_stand_in import PASSWORD, StandIn
-from tests.bridge.live.running import number_in, running, wait_for
+from tests.bridge.live.running import CAVERN, hang_up_at, number_in, running, say, wait_for
 from tests.builders import floor_positions, plain_cost, slow_light
 from tests.shared import PROJECT, copy_world, file_bytes, program
 from world_io import Box, open_save
-from world_io.saves.locate import read_properties
+from world_io.saves.java.properties import read_properties
 
-CAVERN = 40, 9, 48
 REAL_CAVE = 150, -36, 118
-
-
-@pytest.fixture
-def stand_in(world):
-    server = StandIn(world.parent)
-    server.game.players["Alex"] = CAVERN
-    yield server
-    server.stop()
-    assert server.game.overwritten == []
-    assert all(
-        command.startswith("minecraft:execute if") or "minecraft:execute in" in command
-        for command in server.game.rejected
-    )
-
-
-def say(folder, text, player="Alex"):
-    with (folder / "logs/latest.log").open("a") as log:
-        log.write(f"[12:00:00] [Server thread/INFO]: <{player}> {text}\n")
 
 
 class Admin:
@@ -135,19 +116,7 @@ def test_chunks_are_loaded_and_released_even_after_a_crash(stand_in, world, tmp_
     assert (game.forced, game.lights()) == ({(2, 2)}, set())
     assert cli("apply", tmp_path / "plan.json", *server).json["torches"] == total == len(game.lights())
     assert game.forced == {(2, 2)}
-    game.run("save-all flush")
     assert cli("undo", world).json["removed"] == total
-
-
-def hang_up_at(word, count, then=lambda: None):
-    seen = itertools.count(1)
-
-    def hook(command):
-        if word in command and next(seen) == count:
-            then()
-            raise OSError
-
-    return hook
 
 
 FORGED = [
@@ -238,9 +207,10 @@ def test_options_caps_and_fences(stand_in):
     with running(server_dir=str(stand_in.folder), **settings) as live:
         say(stand_in.folder, "!light preview")
         assert "at most 3" in live.reply("It would take 3 torches") and len(game.particles) == 3
+        assert file_bytes(stand_in.folder / "world") == files
         say(stand_in.folder, "!light 30 budget=2 block=lantern sampler=tabu")
         live.reply("Placed 2 lanterns")
-        assert file_bytes(stand_in.folder / "world") == files
+        wait_for(lambda: not game.unsaved())
         say(stand_in.folder, "!light")
         live.reply("Placed 3 torches")
         say(stand_in.folder, "!light check")
@@ -340,7 +310,8 @@ def test_twenty_players_at_once(stand_in):
         replies = [live.reply("Placed", "Nothing") for _ in names]
         placed = [number_in(reply) for reply in replies if reply.startswith("Placed")]
         assert len(placed) > 1 and sum(placed) == len(stand_in.game.lights())
-        assert live.journalled() == stand_in.game.lights() and stand_in.game.flushes <= 2
+        wait_for(lambda: not stand_in.game.unsaved())
+        assert live.journalled() == stand_in.game.lights() and stand_in.game.flushes <= 3
         say(stand_in.folder, "!light undo", names[0])
         assert number_in(live.reply("Removed")) == placed[0]
         assert len(stand_in.game.lights()) == sum(placed[1:])
@@ -353,7 +324,7 @@ def test_a_long_solve_neither_blocks_the_chat_nor_resists_cancel(stand_in, monke
             time.sleep(0.01)
 
     with running(server_dir=str(stand_in.folder)) as live:
-        monkeypatch.setattr("bridge.planning.piece.solve", endless)
+        monkeypatch.setattr("bridge.planning.tile_job.solve", endless)
         for text in ("!light", "!light 8", "!light help"):
             say(stand_in.folder, text)
         live.reply("!light [radius]")
@@ -400,6 +371,7 @@ def test_the_compose_file_and_the_containers_command(stand_in, tmp_path):
     assert "EULA" in config().stderr and config().returncode
     services = yaml.safe_load(config(EULA="TRUE").stdout)["services"]
     game, ours = services["minecraft"], services["cavelight"]
+    assert re.fullmatch(r"[\d.]+", game["environment"]["VERSION"])
     assert "25575" not in str(game["ports"]) and "ports" not in ours
     assert game["secrets"] == ours["secrets"] and "data:/data:ro" in ours["volumes"]
     dockerfile = (PROJECT / "Dockerfile").read_text()

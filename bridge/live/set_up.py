@@ -1,0 +1,27 @@
+"""Finding mistakes in the set-up at the start, and not at a player's first request."""
+
+from __future__ import annotations
+
+from bridge.live.interface import Server
+from bridge.live.runs import LiveRuns
+from bridge.policy import Policy
+from bridge.progress import Reporter
+from bridge.settings import Settings
+from bridge.writing.journal import Journal
+from world_io.rules import OVERWORLD, Rules
+
+
+def check_rules(settings: Settings) -> None:
+    """Raise what is wrong with the rules, as far as that shows without a server."""
+    Rules(**Policy(settings).overrides(OVERWORLD))
+
+
+def inspect(server: Server, settings: Settings) -> list[str]:
+    """Try all that the chat command needs. Returns what an admin should know, and raises what is wrong."""
+    notes = server.inspect()
+    overworld = server.dimension(OVERWORLD)
+    policy = Policy(settings, overworld.save)
+    server.rules(overworld, **policy.overrides(OVERWORLD))
+    runs = LiveRuns(server, settings, Reporter())
+    with Journal(runs.journal_of(server.identity)) as journal:
+        return [*notes, *policy.notes, *runs.cut_off(), f"The journal is {journal.path}."]
