@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from world_io.errors import WorldError
 from world_io.saves.base import Save
+from world_io.saves.bedrock.level import read_level
 from world_io.text import read_text
 
 _INSTANCES = ("instances/*/minecraft/saves", "instances/*/.minecraft/saves")
@@ -122,8 +123,8 @@ def _describe(path: Path, launcher: str) -> Installed:
     name, version, played = path.name, "", 0.0
     with suppress(WorldError, OSError):
         played = (path / "level.dat").stat().st_mtime
-        with open_folder(path) as save:
-            name, version = save.name, save.version_name
+        level = read_level(path) if _edition(path) == "bedrock" else open_folder(path)
+        name, version = level.name, level.version_name
     # A Bedrock save's folder has a random name, so even one that cannot be opened needs its real one.
     if not version:
         with suppress(WorldError):

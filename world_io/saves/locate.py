@@ -10,29 +10,12 @@ from pathlib import Path
 from world_io.errors import WorldError
 from world_io.saves.archive import Archive, discard, split_archive, unpack
 from world_io.saves.base import Save
+from world_io.saves.java.properties import read_properties
 from world_io.saves.java.save import JavaSave
 from world_io.saves.launchers import find_by_name, open_folder
-from world_io.text import read_text
 
-_ESCAPES = {"t": "\t", "n": "\n", "r": "\r", "f": "\f"}
 _PAPER_SUFFIXES = ("_nether", "_the_end")
 _LISTED_WORLDS = 10
-
-
-def read_properties(path: Path) -> dict[str, str]:
-    """Read a server.properties."""
-
-    def unescape(text: str) -> str:
-        def one(match: re.Match[str]) -> str:
-            return chr(int(match[1], 16)) if match[1] else _ESCAPES.get(match[2], match[2])
-
-        halves = re.sub(r"\\(?:u([0-9a-fA-F]{4})|(.))", one, text)
-        return halves.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-
-    pairs = (
-        re.fullmatch(r"\s*([^#!\s=:][^\s=:]*)\s*[=:]\s*(.*)", line) for line in read_text(path, "latin-1").split("\n")
-    )
-    return {pair[1]: unescape(pair[2]) for pair in pairs if pair}
 
 
 def _server_world(folder: Path) -> Path:
@@ -135,13 +118,18 @@ def _open_archive(file: Path, inner: str, reader: str) -> Save:
     return save
 
 
-def _open(path: Path, named: Path, reader: str) -> Save:
-    if reader == "amulet" and not (path / "db").is_dir():
-        from world_io.saves.java.through_amulet import AmuletSave
+def _through_amulet(path: Path) -> Save:
+    if (path / "db").is_dir():
+        from world_io.saves.bedrock.through_amulet import AmuletBedrockSave
 
-        save: Save = AmuletSave(path)
-    else:
-        save = open_folder(path)
+        return AmuletBedrockSave(path)
+    from world_io.saves.java.through_amulet import AmuletSave
+
+    return AmuletSave(path)
+
+
+def _open(path: Path, named: Path, reader: str) -> Save:
+    save = _through_amulet(path) if reader == "amulet" else open_folder(path)
     if isinstance(save, JavaSave) and named != path:
         inside = [name for name, folder in save.dimensions.items() if folder.is_relative_to(named)]
         if len(inside) == 1:
