@@ -4,13 +4,25 @@ BIN := $(VENV)/bin
 EXTRAS := test,dev,ocean,dask
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint peers benchmarks
+WINDOWS := .peers/windows/python
+ON_WINDOWS := $(WINDOWS) -m pytest --quiet -p tests.windows -p no:cacheprovider
+WINDOWS_TESTS := $(addprefix tests/, \
+	world_io/test_saves.py world_io/test_finding.py bridge/test_locks.py bridge/test_writing.py bridge/test_cli.py)
+
+.PHONY: demo test test-windows test-bedrock lint peers benchmarks
 
 demo: $(VENV)/core
 	$(BIN)/cavelight demo
 
 test: $(VENV)/extras
 	$(BIN)/pytest --numprocesses auto --quiet
+
+# These two run on Windows CPython 3.13 under Wine, with no extra.
+test-windows: $(WINDOWS)
+	$(ON_WINDOWS) $(WINDOWS_TESTS)
+
+test-bedrock: $(WINDOWS)
+	$(ON_WINDOWS) tests/bridge/test_bedrock_newest.py
 
 lint: $(VENV)/extras
 	$(BIN)/ruff check .
@@ -25,9 +37,15 @@ benchmarks: $(VENV)/extras
 peers:
 	apt-get update --quiet
 	DEBIAN_FRONTEND=noninteractive apt-get install --yes --quiet --no-install-recommends \
-		g++ zlib1g-dev chromium docker-compose lua-socket minetest minetest-mod-pycraft
+		g++ zlib1g-dev chromium docker-compose lua-socket minetest minetest-mod-pycraft wine wine64
 	command -v npm || apt-get install --yes --quiet npm
 	npm install --silent --prefix .peers --no-save --no-package-lock mcpews@4.0.1 minecraft-data@3.119.0
+	@# mecha's dependencies clash with ours, so it gets an environment of its own.
+	$(PYTHON) -m venv .peers/mecha
+	.peers/mecha/bin/pip install --quiet --disable-pip-version-check mecha==0.101.0
+
+$(WINDOWS): pyproject.toml scripts/windows_python.py | $(VENV)/core
+	$(BIN)/python scripts/windows_python.py $(@D)
 
 $(VENV)/core: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
