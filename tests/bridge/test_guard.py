@@ -24,7 +24,10 @@ from tests.shared import copy_world, file_bytes
 from tests.world_edits import set_blocks
 from world_io import Area, Box, open_save
 from world_io.lighting.light import Terrain
+from world_io.saves.edits import Harm
 from world_io.saves.java import edit, splicing
+from world_io.saves.java.guard.arrays import looked_up
+from world_io.saves.java.guard.chunk import Intent, check_chunk
 
 SECTOR = 4096
 
@@ -341,3 +344,38 @@ def test_an_oversized_chunk_in_place_is_read_and_kept(strip, tmp_path, cli):
     cli("light", world, "--yes")
     cli("check", world, status=0)
     assert records(path)[5, 1][0][3] == 255 and not list(path.parent.glob("*.mcc"))
+
+
+def test_a_chunk_that_outgrows_its_region_gets_a_file_of_its_own(strip, tmp_path):
+    world = shutil.copytree(strip[0], tmp_path / "world")
+    chunks = anvil.raw_chunks(path := world / "region/r.0.0.mca")
+    chunks[0, 0] = with_ballast(chunks[0, 0], random.Random(0), 255 * SECTOR - 100 - len(chunks[0, 0]))
+    anvil.write_region(path, chunks, method=3)
+    placed = bridge.apply_plan(strip[1], world).changed
+    assert [file.name for file in path.parent.glob("*.mcc")] == ["c.0.0.mcc"]
+    assert len(anvil.differences(chunks, anvil.raw_chunks(path))) == placed == bridge.undo_run(world).changed
+    assert anvil.differences(chunks, anvil.raw_chunks(path)) == {}
+
+
+@pytest.mark.parametrize("spanning", [False, True])
+@pytest.mark.parametrize("bits", range(4, 13))
+def test_the_guard_unpacks_every_width(bits, spanning):
+    generator, size = random.Random(bits), 2**bits - 1
+    indices, per_long = [generator.randrange(size) for _ in range(4096)], 64 // bits
+    starts = [cell * bits if spanning else cell // per_long * 64 + cell % per_long * bits for cell in range(4096)]
+    number = sum(index << start for index, start in zip(indices, starts, strict=True))
+    longs = [(number >> start) % 2**64 for start in range(0, starts[-1] + bits, 64)]
+    data = 12, struct.pack(f">I{len(longs)}Q", len(longs), *longs)
+    assert looked_up(data, list(range(size)), spanning=spanning).tolist() == indices
+
+
+def test_the_guard_takes_any_mangled_chunk_for_harm(strip):
+    """Its compiled walk checks its own bounds."""
+    old, generator = anvil.raw_chunks(strip[0] / "region/r.0.0.mca")[0, 0], random.Random(1)
+    intent = Intent(place={}, remove={}, darkens=False, game_version=3953)
+    check_chunk(old, old, intent)
+    for _ in range(300):
+        at = generator.randrange(len(old))
+        flipped = old[:at] + bytes([old[at] ^ generator.randint(1, 255)]) + old[at + 1 :]
+        with pytest.raises(Harm):
+            check_chunk(old, generator.choice((flipped, old[:at], old + b"\0")), intent)

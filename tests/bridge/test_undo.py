@@ -1,5 +1,7 @@
 """What an undo gives back: the blocks that were there, the light as it was, and only the part that was asked for."""
 
+import random
+
 import nbtlib
 import numpy as np
 import pytest
@@ -194,3 +196,64 @@ def test_on_paper_the_folder_of_a_dimension_takes_back_its_own_last_run(tmp_path
     assert cli("undo", server / "world_the_end").json["run"] == end
     assert cli("undo", server / "world_the_end").json["run"] is None
     assert cli("undo", server / "world").json["run"] == nether
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_random_parts_leave_just_the_light_of_the_rest(tmp_path, cli, seed):
+    """The hall lies across the corner of four regions, and has pillars, lamps, and lamps of a mod."""
+    generator, hall = random.Random(seed), Box(-20, 14, -9, 19, 17, 8)
+
+    def somewhere():
+        return tuple(generator.randint(low, high) for low, high in zip(hall[:3], hall[3:], strict=True))
+
+    def light_of(sources):
+        return slow_light(sources, lambda cell: 1 if hall.has(cell) and blocks.get(cell) != "stone" else 15)
+
+    lamps = {somewhere(): generator.randint(2, 15) for _ in range(5)}
+    blocks = {somewhere(): "stone" for _ in range(200)}
+    blocks |= {cell: generator.choice(("mod:lamp", f"light[level={level}]")) for cell, level in lamps.items()}
+    world = saved(rock(hall, blocks), tmp_path / "world")
+    set_light(world, before := light_of(lamps))
+    plan = bridge.plan_world(world, min_light=9, on_builds=True)
+    bridge.apply_plan(plan)
+
+    part = Box.between(*somewhere(), *somewhere()).grown(3)
+    rest = [light.position for light in plan.lights if not part.has(light.position)]
+    assert cli("undo", world, "--box", *part).json["removed"] == len(plan.lights) - len(rest)
+    # To us, a mod's block is opaque.
+    ours = slow_light(
+        dict.fromkeys(rest, 14), lambda cell: 1 if hall.has(cell) and "light" in blocks.get(cell, "light") else 15
+    )
+    assert stored_light(world) == {cell: max(before.get(cell, 0), ours.get(cell, 0)) for cell in before | ours}
+    cli("undo", world)
+    assert stored_light(world) == before
+
+
+def forge_world(folder, table):
+    """Return a save of 1.7 with a dark room, in whose floor lies id 169: from 1.8, a sea lantern."""
+    ids = np.ones((16, 16, 16), np.uint8)
+    ids[2:5, 1:15, 1:15], ids[1, 8, 8] = 0, 169
+    arrays = {"Blocks": ids.reshape(-1).view(np.int8), "Data": [0] * 2048, "BlockLight": [0] * 2048}
+    section = nbtlib.Compound({"Y": nbtlib.Byte(0)} | {name: nbtlib.ByteArray(one) for name, one in arrays.items()})
+    level = nbtlib.parse_nbt("{xPos: 0, zPos: 0, TerrainPopulated: 1b, LightPopulated: 1b}")
+    level["Sections"] = nbtlib.List([section])
+    (folder / "region").mkdir(parents=True)
+    anvil.write_region(folder / "region/r.0.0.mca", {(0, 0): anvil.serialise(nbtlib.File({"Level": level}))})
+    entries = [nbtlib.Compound(K=nbtlib.String(f"\x01{name}"), V=nbtlib.Int(number)) for number, name in table.items()]
+    forge = nbtlib.Compound(ItemData=nbtlib.List(entries))
+    nbtlib.File({"Data": nbtlib.parse_nbt("{version: 19133}"), "FML": forge}).save(folder / "level.dat", gzipped=True)
+    return folder
+
+
+def test_a_mods_log_with_the_id_of_a_sea_lantern_gets_no_light(tmp_path, cli):
+    world = forge_world(tmp_path / "world", {1: "minecraft:stone", 169: "BiomesOPlenty:logs1"})
+    assert cli("light", world, "--yes").json["torches"] > 0
+    assert max(stored_light(world).values()) == 14
+    cli("undo", world)
+    assert stored_light(world) == {}
+
+
+def test_a_modded_save_without_a_table_of_ids_is_not_written(tmp_path, cli):
+    before = file_bytes(world := forge_world(tmp_path / "world", {}))
+    assert "numbers its blocks" in cli("light", world, "--yes", status=3).err
+    assert file_bytes(world) == before
