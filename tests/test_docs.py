@@ -23,6 +23,7 @@ from bridge.cli import run
 from bridge.cli.parser import build, parse
 from bridge.live import chat
 from bridge.settings import Settings
+from tests.bedrock_worlds import build_world
 from tests.bridge.live.java_stand_in import StandIn
 from tests.shared import PROJECT
 from world_io.blocks.lamps import Light
@@ -70,6 +71,7 @@ def without_figures(text):
 def test_the_examples_run(page, world, tmp_path, monkeypatch, capsys):
     (server := tmp_path / "server").mkdir()
     shutil.move(world, server / "world")
+    build_world(tmp_path / "bedrock/cave")
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "stdin", AgreeingTerminal())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections import Counter
 from pathlib import Path
 
 from bridge.api import surveys
@@ -97,11 +98,14 @@ def mods(arguments: Namespace, console: Console) -> None:
     if path.exists():
         raise BadInput(f"{path} is there already, and may hold your edits. Name another file with -o")
     with inputs.opened(arguments.world, arguments, console) as world:
-        plans = [surveys.check(world, *question).plan for question in _questions(world, arguments, console)]
-    names = list(dict.fromkeys(name for one in plans for name in one.summary.unknown_blocks))
+        found = [surveys.check(world, *question).findings for question in _questions(world, arguments, console)]
+    weights: Counter[str] = Counter()
+    for findings in found:
+        weights.update(findings.unknown_weights)
+    names = [name for name, _ in weights.most_common()]
     if names:
         with creating(path) as file:
-            file.write(suggested_mod_blocks(names).encode())
+            file.write(suggested_mod_blocks(weights).encode())
         where = ["--dimension", arguments.dimension] if arguments.dimension else []
         console.say(
             f"Wrote {path}, with a guess for each of {counted(len(names), 'unknown block')}. Look it over, then:"

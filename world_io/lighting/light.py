@@ -44,10 +44,10 @@ class Terrain:
 
     def find(self, wanted: NDArray[np.bool_]) -> Cells:
         """Return the cells whose palette entries are flagged."""
-        if not wanted.any():
-            return np.empty(0, np.int64)
-        found = np.empty(len(self.states), np.uint32)
-        return found[: _find(self.states, wanted, found)].astype(np.int64)
+        sections = np.argwhere(self.volume.sections_with(wanted)) if wanted.any() else np.empty((0, 3), np.int64)
+        found = np.empty(min(4096 * len(sections), len(self.states)), np.uint32)
+        count = _find(self.volume.states, np.ascontiguousarray(sections), wanted, found) if len(sections) else 0
+        return np.sort(found[:count]).astype(np.int64)
 
     def light(self, fleeting: bool = False) -> Levels:
         """Return the light of every cell: from the lasting sources, or from all."""
@@ -112,12 +112,17 @@ def faces_meet(shadow_here: int, shadow_there: int, direction: int) -> bool:
 
 
 @kernel
-def _find(states: States, wanted: NDArray[np.bool_], found: Queue) -> int:
+def _find(states: States, sections: Cells, wanted: NDArray[np.bool_], found: Queue) -> int:
+    height, depth, width = states.shape
     count = 0
-    for cell in range(len(states)):
-        if wanted[states[cell]]:
-            found[count] = cell
-            count += 1
+    for i in range(len(sections)):
+        bottom, north, west = 16 * sections[i, 0] + 1, 16 * sections[i, 1] + 1, 16 * sections[i, 2] + 1
+        for y in range(bottom, min(bottom + 16, height - 1)):
+            for z in range(north, min(north + 16, depth - 1)):
+                for x in range(west, min(west + 16, width - 1)):
+                    if wanted[states[np.uint32(y), np.uint32(z), np.uint32(x)]]:
+                        found[count] = (y * depth + z) * width + x
+                        count += 1
     return count
 
 
