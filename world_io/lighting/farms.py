@@ -1,7 +1,7 @@
 """Mob farms, which have to stay dark. One that is dug into plain rock has few built blocks but its hoppers.
 
 From each hopper, go back the way that the mobs came: up the shaft, and up the streams that feed it. Each room on that
-way belongs to the farm. A room is told from a cave by being a rectangle with straight walls.
+way belongs to the farm. A room is told from a cave by its shape: a rectangle with upright walls and a flat roof.
 """
 
 from __future__ import annotations
@@ -9,7 +9,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from world_io.blocks.state import properties_of
 from world_io.blocks.traits import OPAQUE, Flag
@@ -25,9 +24,12 @@ FARM_RADIUS = 20
 _TALLEST = 64
 _THICKEST_COVER = 2
 """A hopper collects through a block of magma or soul sand, with a minecart under that."""
-_ABOVE_STREAM = 4
+_ABOVE_STREAM = 8
 _NARROWEST_ROOM, _NARROWEST_HALL = 3, 5
-_OPEN_SHARE, _WALL_SHARE = 0.6, 0.65
+_OPEN_ROW = 0.6
+"""A row or a column belongs to the room if this much of it is open."""
+_OPEN_ROOM, _OPEN_ROOF, _OPEN_WALLS = 0.85, 0.3, 0.15
+"""How much of a room has to be open, and how much of its roof and its walls may be: pillars, holes and doorways."""
 
 SPAWNER_RANGE = Box(-4, -1, -4, 4, 1, 4)
 _HOPPER_FROM_SPAWNER = Box(-8, -12, -8, 8, 1, 8)
@@ -83,12 +85,12 @@ def _over_streams(terrain: Terrain, spawners: Cells) -> Mask:
 @kernel
 def _mark_farm(states: States, is_open: Mask, flowing: Mask, x: int, y: int, z: int, in_room: Mask) -> None:
     """Flag the rooms that one hopper serves. The work is done in a cut-out, so nothing beyond it has a say."""
-    west, north = max(x - FARM_RADIUS, 0), max(z - FARM_RADIUS, 0)
-    east, south = x + FARM_RADIUS + 1, z + FARM_RADIUS + 1
-    part = states[y : y + _TALLEST, north:south, west:east]
-    marks = in_room[y : y + _TALLEST, north:south, west:east]
+    first_x, first_z = max(x - FARM_RADIUS, 0), max(z - FARM_RADIUS, 0)
+    end_x, end_z = x + FARM_RADIUS + 1, z + FARM_RADIUS + 1
+    part = states[y : y + _TALLEST, first_z:end_z, first_x:end_x]
+    marks = in_room[y : y + _TALLEST, first_z:end_z, first_x:end_x]
     height, depth, width = part.shape
-    x, z = x - west, z - north
+    x, z = x - first_x, z - first_z
     mouth = 1
     while mouth <= _THICKEST_COVER and mouth < height and not is_open[part[mouth, z, x]]:
         mouth += 1
@@ -106,7 +108,13 @@ def _mark_farm(states: States, is_open: Mask, flowing: Mask, x: int, y: int, z: 
             continue
         seen[y, z, x] = True
         if not measured[y, z, x]:
-            _mark_room(part[y], is_open, x, z, marks[y], measured[y])
+            west, east, north, south = _rectangle(part[y], is_open, x, z)
+            measured[y, north:south, west:east] = True
+            if _is_top_of_room(part, is_open, y, west, east, north, south):
+                level = y
+                while level >= 0 and _open_share(part[level], is_open, west, east, north, south) > _OPEN_ROOF:
+                    marks[level, north:south, west:east] = True
+                    level -= 1
         for step in (-1, 1):
             waiting.append((y, z + step, x, -1))
             waiting.append((y, z, x + step, -1))
@@ -114,39 +122,50 @@ def _mark_farm(states: States, is_open: Mask, flowing: Mask, x: int, y: int, z: 
 
 
 @kernel
-def _mark_room(level: NDArray[np.uint16], is_open: Mask, x: int, z: int, marks: Mask, measured: Mask) -> None:
-    """Grow a rectangle from a cell of one level while its next row is mostly open, and flag it if it is a room."""
+def _rectangle(level: States, is_open: Mask, x: int, z: int) -> tuple[int, int, int, int]:
+    """Grow a rectangle from a cell while a row beside it is mostly open. Its east and south ends are exclusive."""
     west, east, north, south = x, x + 1, z, z + 1
-    grew, walls, ends = True, 0, 0
-    while grew:
-        grew, walls, ends = False, 0, 0
-        for side in range(4):
-            if side < 2:
-                column = west - 1 if side == 0 else east
-                share = _open_share(level, is_open, column, column + 1, north, south)
-            else:
-                row = north - 1 if side == 2 else south
-                share = _open_share(level, is_open, west, east, row, row + 1)
-            if share < 0:
-                ends += 1
-            elif share >= _OPEN_SHARE:
-                west, east = west - (side == 0), east + (side == 1)
-                north, south = north - (side == 2), south + (side == 3)
-                grew = True
-            elif 1 - share >= _WALL_SHARE:
-                walls += 1
-    measured[north:south, west:east] = True
-    # What runs on out of sight is a hall if it is wide, and otherwise a tunnel.
-    wide_enough = min(east - west, south - north) >= (_NARROWEST_HALL if ends else _NARROWEST_ROOM)
-    if wide_enough and walls >= 2 and walls + ends >= 3:
-        marks[north:south, west:east] = True
+    size = 0
+    while size < east - west + south - north:
+        size = east - west + south - north
+        west -= _open_share(level, is_open, west - 1, west, north, south) >= _OPEN_ROW
+        east += _open_share(level, is_open, east, east + 1, north, south) >= _OPEN_ROW
+        north -= _open_share(level, is_open, west, east, north - 1, north) >= _OPEN_ROW
+        south += _open_share(level, is_open, west, east, south, south + 1) >= _OPEN_ROW
+    return west, east, north, south
 
 
 @kernel
-def _open_share(level: NDArray[np.uint16], is_open: Mask, west: int, east: int, north: int, south: int) -> float:
-    """Return how much of a rectangle is open, or -1 if it leaves the level."""
+def _is_top_of_room(part: States, is_open: Mask, y: int, west: int, east: int, north: int, south: int) -> bool:
+    """Whether a rectangle has a roof over it, and walls around it both on its own level and on the one below."""
+    height, depth, width = part.shape
+    sides_out_of_sight = (west == 0) + (east == width) + (north == 0) + (south == depth)
+    # What runs on out of sight is a hall if it is wide, and otherwise a tunnel.
+    narrowest = _NARROWEST_HALL if sides_out_of_sight else _NARROWEST_ROOM
+    if sides_out_of_sight > 2 or min(east - west, south - north) < narrowest or not 0 < y < height - 1:
+        return False
+    if _open_share(part[y], is_open, west, east, north, south) < _OPEN_ROOM:
+        return False
+    if _open_share(part[y + 1], is_open, west, east, north, south) > _OPEN_ROOF:
+        return False
+    for level in (part[y], part[y - 1]):
+        walls = (
+            _open_share(level, is_open, west - 1, west, north, south),
+            _open_share(level, is_open, east, east + 1, north, south),
+            _open_share(level, is_open, west, east, north - 1, north),
+            _open_share(level, is_open, west, east, south, south + 1),
+        )
+        # The most open side may be the way in.
+        if (sum(walls) - max(walls)) / 3 > _OPEN_WALLS:
+            return False
+    return _open_share(part[y - 1], is_open, west, east, north, south) >= _OPEN_ROW
+
+
+@kernel
+def _open_share(level: States, is_open: Mask, west: int, east: int, north: int, south: int) -> float:
+    """Return how much of a rectangle is open, or 0 if it leaves the level."""
     if west < 0 or north < 0 or south > level.shape[0] or east > level.shape[1]:
-        return -1.0
+        return 0.0
     count = 0
     for z in range(north, south):
         for x in range(west, east):
