@@ -42,8 +42,7 @@ def hall():
 
 def on_record(volume, *pieces):
     volume.structures = [Piece(f"minecraft:{structure}", box) for structure, box in pieces]
-    volume.chunks = dict.fromkeys(volume.box.chunks(), ChunkFacts(range(3), 0, True, False))
-    volume.keeps_structures = True
+    volume.chunks = dict.fromkeys(volume.box.chunks(), ChunkFacts(range(3), 0, True, False, keeps_structures=True))
     return volume
 
 
@@ -297,7 +296,6 @@ def cut_out(whole, box):
     part = Volume(box.overlap(whole.box))
     part.states[1:-1, 1:-1, 1:-1] = part.numbers(whole.palette)[whole.states[whole.window(box)]]
     part.structures = [piece for piece in whole.structures if piece.box.overlap(part.box)]
-    part.keeps_structures = True
     part.chunks = {chunk: whole.chunks[chunk] for chunk in part.box.chunks()}
     return part
 

@@ -65,12 +65,16 @@ class Builds:
         if len(cells):
             self._terrain.flood(cells, _INSIDE + steps, onto=self.nearness, generous=True)
 
+    @property
+    def exist(self) -> bool:
+        return len(self.blocks) + len(self.farms.cells) > 0
+
     def hold(self, cells: Cells) -> Mask:
         """Flag the cells that lie inside a build."""
         return self.nearness[cells] >= _INSIDE
 
     def cells(self) -> Cells:
-        return np.flatnonzero(self.nearness >= _INSIDE) if len(self.blocks) else self.farms.cells
+        return np.flatnonzero(self.nearness >= _INSIDE) if self.exist else self.blocks
 
 
 def _lies_close(landmarks: Landmarks, masonry: Cells, generated: Cells) -> Mask:

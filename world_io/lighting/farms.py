@@ -144,7 +144,8 @@ def _is_top_of_room(part: States, is_open: Mask, y: int, west: int, east: int, n
     narrowest = _NARROWEST_HALL if sides_out_of_sight else _NARROWEST_ROOM
     if sides_out_of_sight > 2 or min(east - west, south - north) < narrowest or not 0 < y < height - 1:
         return False
-    if _open_share(part[y], is_open, west, east, north, south) < _OPEN_ROOM:
+    # State 0 is what was not read, as above the top of the volume. That is no roof.
+    if part[y + 1, north, west] == 0 or _open_share(part[y], is_open, west, east, north, south) < _OPEN_ROOM:
         return False
     if _open_share(part[y + 1], is_open, west, east, north, south) > _OPEN_ROOF:
         return False

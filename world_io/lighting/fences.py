@@ -8,7 +8,7 @@ from world_io.blocks.traits import OPAQUE, Flag
 from world_io.geometry import Box, Position
 from world_io.lighting.landmarks import Landmarks, Mask
 from world_io.lighting.light import Terrain
-from world_io.volume import Cells, Levels
+from world_io.volume import Cells, Levels, Volume
 
 _TICKS_A_MINUTE = 1200
 
@@ -33,6 +33,11 @@ def fenced(terrain: Terrain) -> Mask | None:
     if rules.skip_inhabited is not None:
         limit = rules.skip_inhabited * _TICKS_A_MINUTE
         boxes += [Box.of_chunks(*chunk) for chunk, facts in volume.chunks.items() if facts.inhabited > limit]
+    return boxed(volume, boxes)
+
+
+def boxed(volume: Volume, boxes: list[Box]) -> Mask | None:
+    """Flag the cells in some boxes, if there are any."""
     if not boxes:
         return None
     inside = np.zeros(volume.states.shape, np.bool_)
@@ -62,9 +67,11 @@ def too_near_fence(terrain: Terrain, inside: Mask) -> Levels:
     return near
 
 
-def too_near_ice(landmarks: Landmarks) -> Levels:
-    """Return an array that is above 0 wherever a light would melt ice or snow."""
+def too_near_ice(landmarks: Landmarks) -> Levels | None:
+    """Return an array that is above 0 wherever a light would melt ice or snow, if there is any."""
     terrain = landmarks.terrain
     level = terrain.rules.lamp.level
     cells = landmarks.find(terrain.melts_above < level)
+    if not len(cells):
+        return None
     return terrain.flood(cells, level - terrain.melts_above[terrain.states[cells]], generous=True)

@@ -95,7 +95,7 @@ class Scene:
     def builds(self, floors: Cells, dark: Mask, core: Box = EVERYWHERE) -> list[Build]:
         """Return the parts of builds in `core`, for `merge_builds`. `dark` flags those of `floors` that stay dark."""
         builds, within = self.sites.builds, core.overlap(self.area.bounds)
-        if not builds or not within or not len(builds.blocks) + len(builds.farms.cells):
+        if not builds or not within or not builds.exist:
             return []
         return build_parts(self.sites.landmarks, builds, floors, dark, within)
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,7 +23,7 @@ from world_io.lighting.landmarks import Landmarks, Mask
 from world_io.lighting.light import States, Table, Terrain
 from world_io.lighting.reach import sides_in_reach
 from world_io.lighting.structures import origins, without_monsters
-from world_io.volume import Cells, Levels
+from world_io.volume import Cells, Levels, Volume
 
 CONTEXT = FARM_RADIUS + 14
 """What decides about a site or a floor lies this close to it, sideways: at most the hopper of a farm that its light
@@ -69,36 +70,20 @@ REASON_TEXT = {
     "unknown_block": "inside an unknown block that may be a plant; see --mod-blocks",
 }
 
-_AIR, _NATURAL, _FLUID = Flag.AIR.value, Flag.NATURAL.value, Flag.FLUID.value
+_AIR, _FLUID = Flag.AIR.value, Flag.FLUID.value
 _FALLS, _SOLID = Flag.FALLS.value, Flag.SOLID.value
-_PERMITTED, _OUTSIDE, _FENCED = Reason.LIGHTABLE.value, Reason.OUTSIDE_AREA.value, Reason.FENCED.value
-_MELTS, _UNSTABLE, _OLD = Reason.WOULD_MELT.value, Reason.UNSTABLE.value, Reason.OLD_CHUNK.value
-_BUILT, _NO_SITE, _NEAR_BUILD = Reason.ONLY_BUILDS.value, Reason.NO_SITE.value, Reason.NEAR_BUILD.value
-_IN_THE_WAY, _OUT_OF_REACH = Reason.IN_THE_WAY.value, Reason.OUT_OF_REACH.value
 _SIDES = list(DIRECTIONS)
 _DOWN, _UP = 2, 3
+# What `_inspect` finds out about a cell. The low bits are the directions in which it has a support that may be used.
+_USABLE_SIDES, _HAS_SUPPORT, _IS_UNSTABLE = 0b111111, 1 << 6, 1 << 7
 
-# The bits of SiteTest.marks.
-_LIKE_ROCK, _NEEDED, _NO_MONSTERS, _NEAR_FARM = 1, 2, 4, 8
 
+class Refusal(NamedTuple):
+    """One rule against placing a light."""
 
-class SiteTest(NamedTuple):
-    """What `judge` needs to know, besides the blocks. An array has an entry for each cell, unless it says otherwise."""
-
-    sides: Cells
-    """The directions in which the support may be, best first."""
-    on_builds: bool
-    by_hand: bool
-    sides_in_reach: Levels
-    """With `by_hand`, a bit for each direction in which a player reaches the support."""
-    marks: Levels
-    near_build: Levels
-    near_fence: Levels
-    near_ice: Levels
-    heights: NDArray[np.int32]
-    """The lowest and the highest y of the area, for each column."""
-    too_old: Mask
-    """For each column, whether its chunk cannot store the light block."""
+    reason: Reason
+    applies: Callable[[Cells, Levels], NDArray[Any]]
+    """Given some cells and what `_inspect` found out about them, it is not 0 for those that the rule refuses."""
 
 
 class Candidates(NamedTuple):
@@ -126,28 +111,52 @@ class Sites:
         self.builds: Builds | None = None
         """None if the rules take builds for caves."""
         # Memory that is never written costs nothing, so arrays of zeros are cheap however large the volume is.
-        nowhere, marks = np.zeros(len(terrain.states), np.uint8), np.zeros(len(terrain.states), np.uint8)
+        self._like_rock = np.zeros(len(terrain.states), np.bool_)
         if not rules.on_builds:
             placed = origins(self.landmarks)
             self.builds = Builds(self.landmarks, placed)
-            marks[placed.like_rock] = _LIKE_ROCK
-            if len(dark := _kept_dark_in(terrain, self.builds)):
-                marks[fences.too_near(terrain, dark) > 0] |= _NEAR_FARM
-        marks[needed_cells(self.landmarks)] |= _NEEDED
-        for box in without_monsters(volume):
-            marks.reshape(volume.states.shape)[volume.window(box)] |= _NO_MONSTERS
-        self.test = SiteTest(
-            sides=np.array([_SIDES.index(side) for side in rules.sides], np.int64),
-            on_builds=rules.on_builds,
-            by_hand=rules.by_hand,
-            sides_in_reach=sides_in_reach(terrain) if rules.by_hand else nowhere,
-            marks=marks,
-            near_build=self.builds.nearness if self.builds else nowhere,
-            near_fence=nowhere if self.fenced is None else fences.too_near_fence(terrain, self.fenced),
-            near_ice=fences.too_near_ice(self.landmarks),
-            heights=(area.heights(volume.padded, clip) - np.int32(volume.origin[1])).reshape(2, -1),
-            too_old=_too_old(terrain),
-        )
+            self._like_rock[placed.like_rock] = True
+        self._sides = [_SIDES.index(side) for side in rules.sides]
+        self._sides_in_reach = sides_in_reach(terrain) if rules.by_hand else None
+        self._heights = area.heights(volume.padded, clip).reshape(2, -1) - np.int32(volume.origin[1])
+
+    @cached_property
+    def _refusals(self) -> list[Refusal]:
+        """The rules that can apply in this terrain. Where several refuse a cell, the first gives the reason."""
+        terrain = self.terrain
+        rules = [
+            _where(Reason.NO_SITE, _without_monsters(terrain.volume)),
+            _where(Reason.NEAR_BUILD, self.builds.nearness if self.builds and self.builds.exist else None),
+            _where(Reason.NEAR_BUILD, _too_near_farms(terrain, self.builds) if self.builds else None),
+            Refusal(Reason.ONLY_BUILDS, lambda _, found: found & _USABLE_SIDES == 0),
+            _where(Reason.OLD_CHUNK, _too_old(terrain)),
+            Refusal(Reason.UNSTABLE, lambda _, found: found & _IS_UNSTABLE),
+            _where(Reason.WOULD_MELT, fences.too_near_ice(self.landmarks)),
+            _where(Reason.FENCED, None if self.fenced is None else fences.too_near_fence(terrain, self.fenced)),
+            _where(Reason.IN_THE_WAY, _flagged(terrain, needed_cells(self.landmarks))),
+            Refusal(Reason.OUT_OF_REACH, lambda cells, found: self._usable_sides(cells, found) == 0),
+            Refusal(Reason.OUTSIDE_AREA, lambda cells, _: ~self._in_area(cells)),
+        ]
+        return [rule for rule in rules if rule]
+
+    def verdicts(self, cells: Cells) -> NDArray[np.uint8]:
+        """Return the Reason why each of some cells is no site. For a site it is LIGHTABLE."""
+        if not len(cells):
+            return np.zeros(0, np.uint8)
+        verdicts = np.full(len(cells), Reason.NO_SITE, np.uint8)
+        found = self._inspect(cells)
+        supported = np.flatnonzero(found)
+        cells, found = cells[supported], found[supported]
+        theirs = np.full(len(cells), Reason.LIGHTABLE, np.uint8)
+        for rule in reversed(self._refusals):
+            theirs[rule.applies(cells, found) != 0] = rule.reason
+        verdicts[supported] = theirs
+        return verdicts
+
+    def _in_area(self, cells: Cells) -> Mask:
+        level = cells // self.terrain.steps[_UP]
+        column = cells - level * self.terrain.steps[_UP]
+        return (self._heights[0][column] <= level) & (level <= self._heights[1][column])
 
     def left_alone(self, cells: Cells) -> NDArray[np.uint8]:
         """Return the Reason why no light is sought for each of some cells, whatever the sites near it, or else 0."""
@@ -169,9 +178,9 @@ class Sites:
 
     def candidates(self, cells: Cells) -> Candidates:
         terrain, volume = self.terrain, self.terrain.volume
-        usable = self._usable_sides(cells)
+        usable = self._usable_sides(cells, self._inspect(cells))
         sides = np.zeros(len(cells), np.int64)
-        for side in self.test.sides[::-1]:
+        for side in reversed(self._sides):
             sides[usable >> side & 1 == 1] = side
         columns = *volume.positions(cells).T, sides, terrain.states[cells + terrain.steps[sides]], terrain.states[cells]
         return Candidates(np.stack(columns, axis=1, dtype=np.int32), volume.palette, terrain.rules.lamp.states)
@@ -185,107 +194,88 @@ class Sites:
         same = np.array(
             [(one.replaces, one.support) == pair for one, pair in zip(lights, found, strict=True)], np.bool_
         )
-        return same & (self.verdicts(cells) == _PERMITTED) & (self._usable_sides(cells) >> sides & 1 == 1)
+        side_is_usable = self._usable_sides(cells, self._inspect(cells)) >> sides & 1 == 1
+        return same & side_is_usable & (self.verdicts(cells) == Reason.LIGHTABLE)
 
-    def verdicts(self, cells: Cells) -> NDArray[np.uint8]:
-        """Return the Reason why each of some cells is no site. For a site it is LIGHTABLE."""
-        terrain, found = self.terrain, np.empty(len(cells), np.uint8)
-        _judge_all(terrain.states, terrain.flags, terrain.steps, self.test, cells, found)
+    def _inspect(self, cells: Cells) -> Levels:
+        terrain, found = self.terrain, np.zeros(len(cells), np.uint8)
+        may_hold = terrain.has(Flag.NATURAL) | terrain.rules.on_builds
+        sides = np.array(self._sides, np.int64)
+        _inspect(terrain.states, terrain.flags, terrain.steps, sides, may_hold, self._like_rock, cells, found)
         return found
 
-    def _usable_sides(self, cells: Cells) -> Cells:
+    def _usable_sides(self, cells: Cells, found: Levels) -> Levels:
         """Return for each cell a bit for each direction in which it has a support that may be used."""
-        terrain, usable = self.terrain, np.empty(len(cells), np.int64)
-        _find_sides(terrain.states, terrain.flags, terrain.steps, self.test, cells, usable)
-        return usable
+        return found & (_USABLE_SIDES if self._sides_in_reach is None else self._sides_in_reach[cells])
 
 
-def _kept_dark_in(terrain: Terrain, builds: Builds) -> Cells:
-    """Return the dark cells of farms. For a player who waits at a farm, every dark floor of a build may be one."""
+def _where(reason: Reason, marks: NDArray[Any] | None) -> Refusal | None:
+    """Return the rule that refuses the cells which are not 0 in an array."""
+    return None if marks is None else Refusal(reason, lambda cells, _: marks[cells])
+
+
+def _flagged(terrain: Terrain, cells: Cells) -> Mask | None:
+    if not len(cells):
+        return None
+    flagged = np.zeros(len(terrain.states), np.bool_)
+    flagged[cells] = True
+    return flagged
+
+
+def _without_monsters(volume: Volume) -> Mask | None:
+    return fences.boxed(volume, without_monsters(volume))
+
+
+def _too_old(terrain: Terrain) -> Mask | None:
+    """Flag the chunks that cannot store the light block."""
+    volume = terrain.volume
+    old = [Box.of_chunks(*chunk) for chunk, facts in volume.chunks.items() if facts.numeric_ids]
+    return None if terrain.rules.block == "torch" else fences.boxed(volume, old)
+
+
+def _too_near_farms(terrain: Terrain, builds: Builds) -> Levels | None:
+    """What is dark in a farm stays so. For a player who waits at a farm, every dark floor of a build may be one."""
     cells = builds.farms.cells
     if terrain.rules.afk:
         inside = builds.cells()
         has_room = terrain.has(Flag.FITS_FEET)[terrain.states[inside]]
         has_ground = terrain.has(Flag.BEARS)[terrain.states[inside + terrain.steps[_DOWN]]]
         cells = np.concatenate([cells, inside[has_room & has_ground]])
-    return cells[terrain.light()[cells] < terrain.rules.min_light] if len(cells) else cells
-
-
-def _too_old(terrain: Terrain) -> Mask:
-    volume = terrain.volume
-    too_old = np.zeros(volume.states.shape[1:], np.bool_)
-    for chunk, facts in volume.chunks.items():
-        if facts.numeric_ids and terrain.rules.block != "torch":
-            too_old[volume.window(Box.of_chunks(*chunk))[1:]] = True
-    return too_old.reshape(-1)
+    if not len(cells):
+        return None
+    return fences.too_near(terrain, cells[terrain.light()[cells] < terrain.rules.min_light])
 
 
 @kernel
-def judge(states: States, flags: Table, steps: Cells, test: SiteTest, cell: int) -> int:
-    """Return the verdict on one cell, as the value of a Reason."""
-    if not flags[states[cell]] & _AIR:
-        return _NO_SITE
-    holding, natural, usable = _supports(states, flags, steps, test, cell)
-    if not holding or test.marks[cell] & _NO_MONSTERS:
-        return _NO_SITE
-    if test.near_build[cell] or test.marks[cell] & _NEAR_FARM:
-        return _NEAR_BUILD
-    if not natural:
-        return _BUILT
-    y = cell // steps[_UP]
-    column = cell - y * steps[_UP]
-    if test.too_old[column]:
-        return _OLD
-    if _is_unstable(states, flags, steps, cell):
-        return _UNSTABLE
-    if test.near_ice[cell]:
-        return _MELTS
-    if test.near_fence[cell]:
-        return _FENCED
-    if test.marks[cell] & _NEEDED:
-        return _IN_THE_WAY
-    if not usable:
-        return _OUT_OF_REACH
-    return _PERMITTED if test.heights[0, column] <= y <= test.heights[1, column] else _OUTSIDE
-
-
-@kernel
-def _supports(states: States, flags: Table, steps: Cells, test: SiteTest, cell: int) -> tuple[int, int, int]:
-    """Return bits for the directions: where a block holds a light, where one may also be used, and is also in reach."""
-    holding = natural = 0
-    for side in test.sides:
-        there = cell + steps[side]
-        support = flags[states[there]]
-        if support >> (side ^ 1) & 1:
-            holding |= 1 << side
-            if support & _NATURAL or test.on_builds or test.marks[there] & _LIKE_ROCK:
-                natural |= 1 << side
-    return holding, natural, natural & test.sides_in_reach[cell] if test.by_hand else natural
-
-
-@kernel
-def _is_unstable(states: States, flags: Table, steps: Cells, cell: int) -> bool:
-    """Placing a block updates its neighbours, which can start still water and drop hanging gravel."""
-    for direction in range(6):
-        there = cell + steps[direction]
-        if direction != _DOWN and flags[states[there]] & _FLUID:
-            return True
-        if flags[states[there]] & _FALLS:
-            while flags[states[there]] & _FALLS:
-                there += steps[_DOWN]
-            if not flags[states[there]] & _SOLID:
-                return True
-    return False
-
-
-@kernel
-def _judge_all(states: States, flags: Table, steps: Cells, test: SiteTest, cells: Cells, verdicts: Levels) -> None:
+def _inspect(
+    states: States,
+    flags: Table,
+    steps: Cells,
+    sides: Cells,
+    may_hold: Mask,
+    like_rock: Mask,
+    cells: Cells,
+    found: Levels,
+) -> None:
+    """Look at the neighbours of each cell that is air."""
     for i in range(len(cells)):
-        verdicts[i] = judge(states, flags, steps, test, cells[i])
-
-
-@kernel
-def _find_sides(states: States, flags: Table, steps: Cells, test: SiteTest, cells: Cells, usable: Cells) -> None:
-    for i in range(len(cells)):
-        # Cell 0 stands for all that is outside the volume, and has no neighbours.
-        usable[i] = _supports(states, flags, steps, test, cells[i])[2] if cells[i] else 0
+        if not flags[states[cells[i]]] & _AIR:
+            continue
+        bits = 0
+        for side in sides:
+            there = cells[i] + steps[side]
+            if flags[states[there]] >> (side ^ 1) & 1:
+                bits |= _HAS_SUPPORT
+                if may_hold[states[there]] or like_rock[there]:
+                    bits |= 1 << side
+        # Placing a block updates its neighbours, which can start still water and drop hanging gravel.
+        for direction in range(6 if bits else 0):
+            there = cells[i] + steps[direction]
+            if direction != _DOWN and flags[states[there]] & _FLUID:
+                bits |= _IS_UNSTABLE
+            if flags[states[there]] & _FALLS:
+                while flags[states[there]] & _FALLS:
+                    there += steps[_DOWN]
+                if not flags[states[there]] & _SOLID:
+                    bits |= _IS_UNSTABLE
+        found[i] = bits

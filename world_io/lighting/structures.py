@@ -98,9 +98,7 @@ def _near_a_floor_of(landmarks: Landmarks, cells: Cells, signs: Mask) -> Mask:
 
 def has_records(volume: Volume, cells: Cells) -> Mask:
     """Flag the cells in whose chunks every generated structure is on record."""
-    recorded = [
-        chunk for chunk, facts in volume.chunks.items() if getattr(facts, "keeps_structures", volume.keeps_structures)
-    ]
+    recorded = [chunk for chunk, facts in volume.chunks.items() if facts.keeps_structures]
     as_number = (1, 1 << 32)
     chunks = volume.positions(cells)[:, ::2] >> 4
     return np.isin(chunks @ as_number, np.array(recorded, np.int64).reshape(-1, 2) @ as_number)
