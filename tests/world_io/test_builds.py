@@ -7,6 +7,7 @@ from tests.world_io.scenes import FARM_ROOM, cellar, ground, hopper_farm, put, r
 from world_io import Area, Box, Rules, Volume, open_save
 from world_io.lighting.afk import AfkSpot
 from world_io.lighting.build_list import merge_builds
+from world_io.lighting.dug_rooms import Search, dug_rooms
 from world_io.lighting.landmarks import offsets_in
 from world_io.lighting.light import Terrain
 from world_io.lighting.scene import Scene
@@ -84,6 +85,22 @@ def test_a_strip_mine_gives_up_only_the_floors_by_its_chests():
     scene = scene_of(strip_mine())
     assert 0 < len(left_alone(scene)) < 16
     assert [build.kind for build in builds_of(scene)] == ["camp"]
+
+
+def test_a_furnished_room_in_plain_rock_is_a_build_and_the_way_to_it_is_not():
+    volume, store = ground(48, 16, 16), Box(4, 4, 4, 12, 6, 12)
+    put(volume, "air", *store)
+    put(volume, "air", 13, 4, 8, 44, 5, 8)
+    put(volume, "chest", 4, 4, 4)
+    assert left_alone(scene_of(volume)) == set(filter(store.has, floor_positions(volume)))
+
+
+def test_the_caves_of_a_real_save_are_seldom_taken_for_dug_rooms():
+    save = open_save(shared("worlds/java-1.19.4"))
+    scene = Scene(Terrain(save.read_volume(save.dimension(), Box(0, 0, 0, 95, 0, 95)), save.rules()), Area())
+    under_floors = np.random.default_rng(0).choice(scene.floors(), (60, 1)) + scene.terrain.steps[2]
+    search = Search(radius=20, height=64, sides_out_of_sight=2)
+    assert sum(len(dug_rooms(scene.terrain, block, search)) > 0 for block in under_floors) <= 3
 
 
 def test_a_farm_in_plain_rock_is_found_from_its_hoppers():

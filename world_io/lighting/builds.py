@@ -11,6 +11,7 @@ import numpy as np
 from world_io.blocks.roles import Role
 from world_io.blocks.traits import OPAQUE
 from world_io.geometry import Box
+from world_io.lighting.dug_rooms import Search, dug_rooms
 from world_io.lighting.farms import farms
 from world_io.lighting.landmarks import Landmarks, Mask, cells_around, offsets_in, weighs_nearby
 from world_io.lighting.light import Terrain
@@ -20,7 +21,7 @@ from world_io.volume import Cells, Levels
 _MARGIN = 3
 """No light goes this many steps from a build, so that none crowds a doorway. The floors there are lit from afar."""
 _INSIDE = _MARGIN + 1
-_STEPS_AROUND = {Role.FURNITURE: 2, Role.HOME: 8, Role.MACHINE: 3}
+_STEPS_AROUND = {Role.FURNITURE: 2, Role.HOME: 5, Role.MACHINE: 3}
 """How far the floor around a block belongs to its build."""
 _AROUND_MACHINES = offsets_in(Box.around((0, 0, 0), 2))
 
@@ -30,6 +31,7 @@ _ENOUGH_WEIGHT = 90
 """30 planks or 45 cobblestones in a cube of 7. A bridge that is three wide has 21, and a floor 49."""
 _ROOM_RADIUS = 7
 _SETTLED_RADIUS = 10
+_ROOM_AROUND_FITTINGS = Search(radius=10, height=10, sides_out_of_sight=0)
 _UP = 3
 
 
@@ -52,6 +54,7 @@ class Builds:
             self._claim(masonry[is_close])
             self._claim(_rooms(terrain, masonry, is_close, self.nearness))
         self._claim(_settled_rooms(landmarks, fittings))
+        self._claim(dug_rooms(terrain, fittings, _ROOM_AROUND_FITTINGS))
         self._claim(self.farms.cells)
         for role, steps in _STEPS_AROUND.items():
             self._claim(placed[roles == role], steps)
