@@ -19,14 +19,14 @@ Levels = NDArray[np.uint8]
 
 _MAX_CELLS = 2**30
 
-DAMAGED = "They are damaged. Restore them from a backup, or delete them so that the game generates them anew"
+DAMAGED = "The data is damaged. Restore it from a backup, or delete it so that the game generates it anew"
 
 
 class Unread(NamedTuple):
     """Why a chunk of terrain could not be judged."""
 
     cause: str
-    """Words that many chunks share, with the way out. They follow "N chunks were not read."."""
+    """Words that many chunks share, with the way out. They follow "N chunks were not read.", for any N."""
     detail: str
     """The file, the chunk, and what is wrong with this one."""
 

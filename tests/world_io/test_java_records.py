@@ -17,6 +17,8 @@ from world_io import Box, WorldError, open_save
 from world_io.geometry import EVERYWHERE
 from world_io.rules import END, NETHER, OVERWORLD
 from world_io.saves.java import packing, reader
+from world_io.saves.java.chunk import JavaChunk
+from world_io.saves.java.forge import IdTable
 from world_io.volume import DAMAGED, Piece
 
 ALEX, SAM = "2d702725-f4bf-450f-a753-1ba6485b50b9", "00000000-0000-4000-8000-000000000002"
@@ -196,7 +198,7 @@ def test_a_structure_that_starts_in_an_unfinished_chunk_of_another_region(world)
 
 @pytest.mark.parametrize(
     ("name", "box"),
-    [("java-1.13.2-region-only", Box(-200, 0, -300, -100, 0, -200)), ("java-1.16.5", Box(-160, 0, -190, -100, 0, -100)),
+    [("java-1.16.5", Box(-160, 0, -190, -100, 0, -100)),
      ("java-1.19.4", Box(64, 0, 64, 127, 0, 127))],
 )  # fmt: skip
 def test_real_structures_are_those_that_nbtlib_finds(name, box):
@@ -211,6 +213,12 @@ def test_real_structures_are_those_that_nbtlib_finds(name, box):
     inside = {piece for piece in expected if any(piece.overlap(column) for column in read_columns)}
     assert inside and inside <= {piece.box for piece in volume.structures} <= expected
     assert "minecraft:mineshaft" in {piece.structure for piece in volume.structures}
+
+
+def test_a_real_start_of_1_13():
+    raw = anvil.all_chunks(shared("worlds/java-1.13.2-region-only/region"))[-9, -15]
+    room = Piece("minecraft:mineshaft", Box(-142, 26, -238, -134, 30, -231), "minecraft:msroom")
+    assert room in JavaChunk(raw, IdTable()).pieces.touching(EVERYWHERE)
 
 
 def test_structures_before_1_13(tmp_path):

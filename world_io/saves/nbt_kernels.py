@@ -52,7 +52,7 @@ def pick(
             if match == len(names) - 1 and kind == COMPOUND and not inside:
                 inside, position = True, start
             else:
-                position = end_of(data, start, kind, stack)  # type: ignore[arg-type]
+                position = end_of(data, start, kind, stack)
                 if position < 0:
                     return position
             if match >= 0:

@@ -125,7 +125,7 @@ def _paint(
             # Most sections are like this: a long is a row, and a byte is a pair, which is looked up in one step.
             low = high = np.uint8(0)
             for i in range(2048):
-                byte = data[np.uint64(position + i)]
+                byte = np.uint8(data[np.uint64(position + i)])
                 low, high = max(low, np.uint8(byte << 4)), max(high, byte)
             if max(low, high) >> 4 >= size:
                 return False

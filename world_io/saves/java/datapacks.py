@@ -75,7 +75,7 @@ class Datapacks:
                         if certain:
                             return found
             except _UNREADABLE as error:
-                self._note(f"The datapack {pack} could not be read ({getattr(error, 'strerror', None) or error})")
+                self._note(f"The datapack {pack!r} could not be read ({getattr(error, 'strerror', None) or error})")
         return [*found, None]
 
     def _layers(self, pack: str) -> list[tuple[str, bool]]:

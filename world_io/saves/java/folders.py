@@ -53,7 +53,7 @@ def find_folders(world: Path) -> Folders:
         endings = _endings(folder)
         if foreign := _foreign_format(folder, endings):
             found.regions[dimension] = folder
-            found.foreign[dimension] = f"{folder.parent} keeps its terrain as {foreign}"
+            found.foreign[dimension] = f"{folder.parent} cannot be read: it keeps its terrain as {foreign}"
         elif "mca" in endings:
             found.regions[dimension] = folder
             found.foreign.pop(dimension, None)

@@ -82,7 +82,7 @@ class _Players:
 
     def _cached_names(self) -> dict[str, str]:
         """A server keeps usercache.json beside its worlds, and a player's game beside `saves`."""
-        names = {}
+        names: dict[str, str] = {}
         for folder in reversed(self._world.parents[:2]):
             with suppress(WorldError, ValueError, TypeError, KeyError, RecursionError):
                 entries = json.loads(read_text(folder / "usercache.json"))

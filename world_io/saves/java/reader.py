@@ -24,10 +24,10 @@ from world_io.saves.java.region import Region, Stored, region_path
 from world_io.volume import DAMAGED, Unread, Volume
 
 AWAITS_UPGRADE = (
-    "They await the game's upgrade to 1.18's deeper world. Visit them once, or load them with a pregenerator"
+    "The terrain awaits the game's upgrade to 1.18's deeper world. Visit it once, or load it with a pregenerator"
 )
 UNKNOWN_FORMAT = (
-    "A mod or a newer game stored them in a format that cavelight does not know. Upgrade cavelight, or leave them out"
+    "A mod or a newer game stored the terrain in an unknown format. Upgrade cavelight, or leave that area out"
 )
 _CACHE_BYTES = 64 * 2**20
 _OVERHEAD_BYTES = 256
@@ -109,7 +109,7 @@ class DimensionReader:
                     raise stored
                 parsed = cache.decoded(stored, self._ids)
                 if parsed and parsed.awaits_upgrade:
-                    unread[position] = Unread(AWAITS_UPGRADE, self.detail(position, "it awaits an upgrade"))
+                    unread[position] = Unread(AWAITS_UPGRADE, self.detail(position, "it has below_zero_retrogen"))
                 elif parsed and parsed.finished:
                     chunk = parsed.read(position, self._world_version, light)
                     chunk.record = stored if light else None

@@ -131,7 +131,7 @@ class JavaSave(Save):
     def _regions(self, dimension: str) -> Path:
         """Return a dimension's folder, which has to be in the Anvil format."""
         if dimension in self._folders.foreign:
-            raise WorldError(f"cavelight reads only Anvil regions, and {self._folders.foreign[dimension]}")
+            raise WorldError(self._folders.foreign[dimension])
         return self.dimensions[dimension]
 
     @contextmanager

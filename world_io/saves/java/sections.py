@@ -49,9 +49,6 @@ def palette_of(kind: int, raw: bytes) -> tuple[str, ...]:
     return tuple(state_of(*entry) for entry in Tag(raw, kind, 0, 0, len(raw)).raw_items())
 
 
-_palette_of = palette_of
-
-
 @lru_cache(maxsize=2**14)
 def state_of(kind: int, raw: bytes) -> str:
     entry = Tag(raw, kind, 0, 0, len(raw))
