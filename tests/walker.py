@@ -14,7 +14,8 @@ from numba import njit
 
 from tests import anvil
 
-STEP, JUMP, SWIM, CLIMB, DIG = 1, 2, 3, 6, 6
+STEP, JUMP, SWIM, CLIMB, DIG = 1, 2, 3, 5, 8
+NEARBY, FAR = 60, 10**6
 OPEN, WATER, THIN_WALL, BLOCK, HOT, LAVA, FOREVER = range(7)
 """Light passes the first three. One can stand on a BLOCK only, and dig all but the last two."""
 LETTERS = {"w": (-1, 0, 0), "e": (1, 0, 0), "n": (0, 0, -1), "s": (0, 0, 1), "u": (0, 1, 0), "d": (0, -1, 0)}
@@ -29,7 +30,10 @@ _KINDS = [
     (BLOCK, r".*_block|potted_.*|rooted_dirt|.*mangrove_roots|mushroom_stem"),
     (OPEN, r".*air|.*grass|.*fern|.*vines?|.*vines_plant|glow_lichen|sculk_vein|.*torch|.*rail|.*carpet|snow|ladder"),
     (OPEN, r".*_mushroom|.*roots|spore_blossom|small_dripleaf|big_dripleaf_stem|dead_bush|sugar_cane|lily_pad|.*_door"),
-    (OPEN, r"dandelion|poppy|.*tulip|azure_bluet|oxeye_daisy|cornflower|lil(y_of.*|ac)|rose_bush|peony|sunflower|allium"),
+    (
+        OPEN,
+        r"dandelion|poppy|.*tulip|azure_bluet|oxeye_daisy|cornflower|lil(y_of.*|ac)|rose_bush|peony|sunflower|allium",
+    ),
     (OPEN, r"blue_orchid|pink_petals|wheat|carrots|potatoes|beetroots|.*sapling|tripwire.*|.*button|.*sign|.*_gate"),
     (OPEN, r"small_amethyst_bud|.*_pressure_plate|redstone_wire|lever|.*banner"),
 ]
@@ -133,26 +137,44 @@ class Walker:
             line = np.floor(np.linspace(eyes, target, 200)).astype(int) - self.world.origin
             assert self.world.kinds[tuple(line.T)].max() <= WATER, f"{site} is out of sight from {self.feet}"
 
-    def find_own_way(self, site):
-        """Go the cheapest way to anywhere within reach of a site, digging and climbing at will, and pay for it."""
+    def find_own_way(self, site, sees_through_rock=False):
+        """Get within reach of a site with only its coordinates to go by, and pay for that.
+
+        The player takes the best way through open space, if one is nearby, and else digs straight towards the site.
+        One who `sees_through_rock` takes the cheapest of all ways, with any digging.
+        """
         kinds = self.world.kinds
         if not hasattr(self, "_prices"):
             self._prices, self._before = np.zeros(kinds.size, np.int32), np.zeros(kinds.size, np.int32)
         start = np.ravel_multi_index(self.world.index(self.feet), kinds.shape)
-        end, cost = _go(kinds, start, np.array(self.world.index(site)), self._prices, self._before)
+        target, scratch = np.array(self.world.index(site)), (self._prices, self._before)
+        if sees_through_rock:
+            end, cost = _go(kinds, start, target, *scratch, DIG, FAR, 1)
+        else:
+            nearby = NEARBY + 3 * int(math.dist(self.feet, site))
+            end, cost = _go(kinds, start, target, *scratch, FAR, nearby, 1)
+            if end < 0:
+                end, cost = _go(kinds, start, target, *scratch, DIG, FAR, 3 * DIG)
         assert end >= 0, f"there is no way to {site}"
         self.feet = moved([int(part) for part in np.unravel_index(end, kinds.shape)], self.world.origin)
         self.cost += cost
 
 
 _MOVES = np.array(
-    [(0, 1, 0), (0, -1, 0), *((x, y, z) for (x, _, z), y in itertools.product(list(LETTERS.values())[:4], range(-3, 2)))]
+    [
+        (0, 1, 0),
+        (0, -1, 0),
+        *((x, y, z) for (x, _, z), y in itertools.product(list(LETTERS.values())[:4], range(-3, 2))),
+    ]
 )
 
 
 @njit(cache=True)
-def _go(kinds, start, site, prices, before):
-    """A* with the walker's prices. It ends where the site is in reach and in sight, even on a ladder."""
+def _go(kinds, start, site, prices, before, dig, limit, haste):
+    """A* with the walker's prices. It ends where the site is in reach and in sight, even on a ladder.
+
+    With a `haste` above 1, it heads for the site wherever it can.
+    """
     _, height, depth = kinds.shape
     flat, seen, waiting, end = kinds.reshape(-1), [start], [(0, 1, start)], -1
     prices[start] = 1
@@ -181,11 +203,11 @@ def _go(kinds, start, site, prices, before):
             first, last = (0, max(1, 1 - my)) if sideways else (max(my, 0), max(my, 0))
             for level in range(first, last + 1 + (sideways and my > 0)):
                 kind = flat[there + level * depth if level <= last else cell + 2 * depth]
-                cost += 10**6 if kind >= LAVA else DIG if kind > WATER else 0
-            if cost < 10**6 and not 0 < prices[there] <= price + cost:
+                cost += FAR if kind >= LAVA else dig if kind > WATER else 0
+            if price + cost < limit and not 0 < prices[there] <= price + cost:
                 seen.append(there)
                 prices[there], before[there] = price + cost, cell
-                ahead = max(0, abs(dx - mx) + abs(dz - mz) - 6)
+                ahead = haste * max(0, abs(dx - mx) + abs(dz - mz) + (haste > 1) * abs(dy - my) - 6)
                 heapq.heappush(waiting, (price + cost + ahead, price + cost, there))
     cost, cell = prices[end] - 1, end
     while end >= 0 and cell != start:

@@ -6,14 +6,21 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from bridge.export.functions import write_datapack, write_functions
+from bridge.export.litematic import write_litematic
 from bridge.export.report import write_report
 from bridge.export.schematic import write_schematic
-from bridge.export.walk import write_csv
+from bridge.export.step_list import write_csv
 from bridge.plans.floor_map import FloorMap
 from bridge.plans.plan import Plan
 
 MAP_SUFFIXES = (".html", ".png")
-LIST_WRITERS = {".csv": write_csv, ".schem": write_schematic, ".mcfunction": write_functions, ".zip": write_datapack}
+LIST_WRITERS = {
+    ".csv": write_csv,
+    ".schem": write_schematic,
+    ".litematic": write_litematic,
+    ".mcfunction": write_functions,
+    ".zip": write_datapack,
+}
 ROUTED_SUFFIXES = (".csv", ".html")
 """These follow the plan's route, if it has one."""
 MAX_FLOORS = 20_000_000

@@ -8,42 +8,33 @@ from pathlib import Path
 import numpy as np
 
 from bridge.atomic import replacing
-from bridge.errors import BadInput
+from bridge.export.light_grid import light_grid
 from bridge.plans.plan import Plan
-from world_io import versions
-from world_io.blocks.state import AIR
 from world_io.saves import nbt
-
-_MAX_SIDE, _MAX_BLOCKS = 2**15 - 1, 2**28
 
 
 def write_schematic(plan: Plan, path: Path) -> str:
-    if not len(plan.lights):
-        raise BadInput("the plan has no lights, so there is no schematic to make")
-    palette = {state: number for number, state in enumerate([AIR, *sorted(set(plan.rules.lamp.states.values()))])}
-    lights = np.fromiter(((*light.position, palette[light.block]) for light in plan.lights), (np.int64, 4))
-    corner = lights[:, :3].min(axis=0)
-    x, y, z = (lights[:, :3] - corner).T
-    width, height, length = (int(axis.max()) + 1 for axis in (x, y, z))
-    if max(width, height, length) > _MAX_SIDE or width * height * length > _MAX_BLOCKS:
-        raise BadInput(f"{width} x {height} x {length} blocks are too many for a schematic. Export a part with --box")
+    grid = light_grid(plan)
     # Each index is below 128, so its varint is one byte.
-    blocks = np.zeros((height, length, width), np.uint8)
-    blocks[y, z, x] = lights[:, 3]
-    sizes = {"Width": width, "Height": height, "Length": length}
+    blocks = np.zeros(grid.volume, np.uint8)
+    blocks[grid.cells] = grid.states
+    sizes = zip(("Width", "Height", "Length"), grid.size, strict=True)
+    # The format calls Metadata optional, but some readers need it. These offsets put WorldEdit's origin on the corner.
+    metadata = {"Name": nbt.string("cavelight"), **{f"WEOffset{axis}": nbt.number(nbt.INT, 0) for axis in "XYZ"}}
     fields = {
         "Version": nbt.number(nbt.INT, 2),
-        "DataVersion": nbt.number(nbt.INT, max(plan.rules.data_version, versions.V1_13)),
-        **{name: nbt.number(nbt.SHORT, size) for name, size in sizes.items()},
-        "Offset": nbt.array(nbt.INT_ARRAY, corner),
-        "PaletteMax": nbt.number(nbt.INT, len(palette)),
-        "Palette": nbt.compound({state: nbt.number(nbt.INT, number) for state, number in palette.items()}),
-        "BlockData": nbt.array(nbt.BYTE_ARRAY, blocks.reshape(-1)),
+        "DataVersion": nbt.number(nbt.INT, grid.data_version),
+        "Metadata": nbt.compound(metadata),
+        **{name: nbt.number(nbt.SHORT, size) for name, size in sizes},
+        "Offset": nbt.array(nbt.INT_ARRAY, grid.corner),
+        "PaletteMax": nbt.number(nbt.INT, len(grid.palette)),
+        "Palette": nbt.compound({state: nbt.number(nbt.INT, number) for number, state in enumerate(grid.palette)}),
+        "BlockData": nbt.array(nbt.BYTE_ARRAY, blocks),
         "BlockEntities": nbt.listing([]),
     }
     with replacing(path) as file:
         file.write(gzip.compress(nbt.document(fields, "Schematic"), 6, mtime=0))
     return (
-        f"Its lowest corner is {corner[0]} {corner[1]} {corner[2]}. In WorldEdit, use //paste -a -o: "
+        f"Its lowest corner is {grid.corner_text}. In WorldEdit, use //paste -a -o: "
         "without -a, the air between the lights would erase the terrain."
     )

@@ -1,11 +1,10 @@
-"""Where groups of cells come closest to each other, judged on a coarse grid and as if all between were rock."""
+"""Where two regions come closest to each other, judged on a coarse grid and as if all between were rock."""
 
 from __future__ import annotations
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.route.groups import join_pairs
 from world_io.kernels import kernel
 from world_io.volume import Cells, Positions
 
@@ -14,10 +13,10 @@ _SHAFT, _TUNNEL = 3, 4
 """A block up or down is less work than a block along, which takes two to be dug."""
 
 
-def narrowest_gaps(places: Positions, groups: Cells, shape: tuple[int, ...]) -> Cells:
-    """Return the pairs of places whose gaps join the groups at the least cost, the narrowest first.
+def narrowest_gaps(places: Positions, owners: Cells, shape: tuple[int, ...]) -> tuple[Cells, Cells]:
+    """For each two owners whose places face each other, return the closest pair and its width, the narrowest first.
 
-    Places are indices into an array of that shape. A group that shares all its grid cells with others may be left out.
+    Places are indices into an array of that shape. An owner that shares all its grid cells with others may be left out.
     """
     # A rim of grid cells spares the kernel a test for the edge.
     nearest = np.full([side // GRID + 3 for side in shape], -1, np.int32)
@@ -25,17 +24,21 @@ def narrowest_gaps(places: Positions, groups: Cells, shape: tuple[int, ...]) -> 
     nearest[y, z, x] = np.arange(len(places))
     _spread_nearest(nearest, places)
     inner = nearest[1:-1, 1:-1, 1:-1]
-    group = groups.astype(np.int16)[inner]
+    owner = owners.astype(np.int16)[inner]
     ones, others = [], []
     for axis in range(3):
-        along, group_along = np.moveaxis(inner, axis, 0), np.moveaxis(group, axis, 0)
-        border = group_along[:-1] != group_along[1:]
+        along, owner_along = np.moveaxis(inner, axis, 0), np.moveaxis(owner, axis, 0)
+        border = owner_along[:-1] != owner_along[1:]
         ones.append(along[:-1][border])
         others.append(along[1:][border])
     pairs = np.stack([np.concatenate(ones), np.concatenate(others)], axis=1)
-    widths = np.abs(places[pairs[:, 0]] - places[pairs[:, 1]]) @ (_SHAFT, _TUNNEL, _TUNNEL)
-    pairs = pairs[np.argsort(widths.astype(np.uint16), kind="stable")]
-    return pairs[join_pairs(int(groups.max()) + 1, groups[pairs[:, 0]], groups[pairs[:, 1]]).joining]
+    scaled = (places * (_SHAFT, _TUNNEL, _TUNNEL)).astype(np.int16).T
+    widths = sum(np.abs(axis[pairs[:, 0]] - axis[pairs[:, 1]]) for axis in scaled)
+    order = np.argsort(widths, kind="stable")
+    one, other = owners[pairs[order]].T
+    _, first = np.unique(np.minimum(one, other) << 16 | np.maximum(one, other), return_index=True)
+    best = order[np.sort(first)]
+    return pairs[best], np.asarray(widths)[best] // _TUNNEL
 
 
 @kernel

@@ -8,8 +8,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bridge.route.groups import join_pairs
-from bridge.route.moves import REGION, Land
-from bridge.route.regions import DUG, LENGTH, LINKS_PER_NODE, OTHER, PRICE, UNDER_SKY, Table, mark_way_home, spread
+from bridge.route.moves import REGION, Land, Notes
+from bridge.route.regions import (
+    DUG,
+    FAR_CELL,
+    LENGTH,
+    LINKS_PER_NODE,
+    NEAR_CELL,
+    OTHER,
+    PRICE,
+    SHORTCUT,
+    UNDER_SKY,
+    Table,
+    mark_way_home,
+    spread,
+)
+from bridge.route.shortcuts import allow_digging
 from bridge.route.walker import Corridor
 from world_io.kernels import kernel
 from world_io.volume import Cells
@@ -30,7 +44,7 @@ class Links:
     def __init__(self, land: Land, homes: Cells) -> None:
         self._notes, self._links = spread(land, homes)
         self._others, self._prices = self._links[..., OTHER].copy(), self._links[..., PRICE].copy()
-        self._moves = land.moves
+        self._land = land
         layer, column = np.divmod(homes, land.steps[3])
         self._outdoors = layer > land.roof[column]
         self._came_from = np.empty(len(homes), np.int64)
@@ -40,7 +54,7 @@ class Links:
         region = int(self._notes[cell]) & REGION
         if not region:
             return None
-        mark_way_home(self._moves, self._notes, cell)
+        mark_way_home(self._land.moves, self._notes, cell)
         return region - 1
 
     def distances(self, node: int, targets: Cells) -> Cells:
@@ -52,8 +66,20 @@ class Links:
         if self.distances(node, np.array([target]))[0] >= FAR:
             return None
         allowed = np.zeros(len(self._others) + 1, np.bool_)
-        _open(self._links, self._prices, self._came_from, node, target, allowed)
+        _open(self._land, self._notes, self._links, self._prices, self._came_from, node, target, allowed)
         return Corridor(self._notes, allowed)
+
+    def share_out_tunnels(self) -> None:
+        """Halve the digging on the links that join all nodes at least cost: it is done once, for there and back."""
+        ones, slots = np.nonzero(self._others >= 0)
+        order = np.argsort(self._prices[ones, slots], kind="stable")
+        ones, slots = ones[order], slots[order]
+        others, count = self._others[ones, slots], len(self._others)
+        pairs = np.minimum(ones, others) * count + np.maximum(ones, others)
+        needed = np.isin(pairs, pairs[join_pairs(count, ones, others).joining])
+        tunnels = ones[needed], slots[needed]
+        once_dug = np.minimum(self._prices[tunnels], _DUG_ALREADY * self._links[tunnels][:, LENGTH])
+        self._prices[tunnels] = (self._prices[tunnels] + once_dug) // 2
 
     def caves(self) -> tuple[Cells, Cells]:
         """Return for each node one node that stands for its cave, and its share of the links that join the cave."""
@@ -71,14 +97,31 @@ class Links:
 
 
 @kernel
-def _open(links: Table, prices: Table, came_from: Cells, start: int, node: int, allowed: NDArray[np.bool_]) -> None:
+def _open(
+    land: Land,
+    notes: Notes,
+    links: Table,
+    prices: Table,
+    came_from: Cells,
+    start: int,
+    node: int,
+    allowed: NDArray[np.bool_],
+) -> None:
     allowed[node + 1] = True
     while node != start:
         before = came_from[node]
         for one, other in ((before, node), (node, before)):
             for slot in range(LINKS_PER_NODE):
-                if links[one, slot, OTHER] == other and links[one, slot, DUG]:
-                    prices[one, slot] = min(prices[one, slot], _DUG_ALREADY * links[one, slot, LENGTH])
+                link = links[one, slot]
+                if link[OTHER] != other:
+                    continue
+                if link[DUG]:
+                    prices[one, slot] = min(prices[one, slot], _DUG_ALREADY * link[LENGTH])
+                if link[SHORTCUT] == 1:
+                    near, far = np.int64(link[NEAR_CELL]), np.int64(link[FAR_CELL])
+                    mark_way_home(land.moves, notes, near)
+                    mark_way_home(land.moves, notes, far)
+                    allow_digging(land, notes, near, far, one + 1, allowed)
         allowed[before + 1], node = True, before
 
 

@@ -34,7 +34,8 @@ _at = np.uint64
 """An index that numba need not test for being negative."""
 
 _SIDEWAYS = "wens"
-LETTERS = [*_SIDEWAYS, "u", "d", *_SIDEWAYS.upper(), *(way + "f" * drop for drop in (1, 2, 3) for way in _SIDEWAYS)]
+STRAIGHT_MOVES = _SIDEWAYS + "ud"
+LETTERS = [*STRAIGHT_MOVES, *_SIDEWAYS.upper(), *(way + "f" * drop for drop in (1, 2, 3) for way in _SIDEWAYS)]
 """Each move, in the letters of a route. Three blocks is the deepest drop that does no harm."""
 _SOUTH, _UP, _DOWN, _FIRST_JUMP, _FIRST_STEP_DOWN = 3, 4, 5, 6, 10
 TWO_WAY_MOVES = 14
@@ -120,16 +121,17 @@ def _is_held(at_feet: int, below: int) -> bool:
 
 @kernel
 def price_moves(
-    ground: Ground, toll: Tolls, moves: Cells, notes: Notes, feet: int, freely: bool, options: Cells
+    ground: Ground, toll: Tolls, moves: Cells, notes: Notes, feet: int, freely: bool, first: int, options: Cells
 ) -> int:
     """Fill `options` with the number and price of each move that can be made from a cell. Returns how many.
 
+    It tries as many moves as `options` has rows, from `first`.
     Unless `freely`, digging and climbing lead only into cells that are noted as ON_A_LINK.
     """
     up, south = moves[_UP, SHIFT], moves[_SOUTH, SHIFT]
     on_foot = _is_held(ground[feet], ground[feet - up])
     count = 0
-    for move in range(len(options)):
+    for move in range(first, first + len(options)):
         there = feet + moves[move, SHIFT]
         if there < up or there >= len(ground) - 2 * up:
             continue
@@ -152,7 +154,7 @@ def price_moves(
             price += _AWKWARD
         if at_feet & WATER:
             price += _DIVE if ground[there + up] & WATER else _SWIM
-        elif not held or move == _UP or move == _DOWN:
+        elif not held or _UP <= move <= _DOWN:
             beside = ground[there - 1] | ground[there + 1] | ground[there - south] | ground[there + south]
             if below & (IN_THE_WAY | FIRM) == IN_THE_WAY and move != _UP:
                 price += _OVER_LAVA if below & LAVA else _ON_TOP_OF_HARM

@@ -15,14 +15,15 @@ from numpy.typing import NDArray
 from bridge.route.gaps import GRID, narrowest_gaps
 from bridge.route.groups import join_pairs
 from bridge.route.moves import ON_A_LINK, REGION, SHIFT, TWO_WAY_MOVES, Land, Notes, price_moves
+from bridge.route.shortcuts import NO_WAY, price_shortcuts
 from world_io.kernels import kernel
 from world_io.lighting.footing import IN_THE_WAY
 from world_io.volume import Cells
 
 LINKS_PER_NODE = 32
-OTHER, PRICE, _NEAR_CELL, _FAR_CELL, DUG, UNDER_SKY, LENGTH = range(7)
+OTHER, PRICE, NEAR_CELL, FAR_CELL, DUG, UNDER_SKY, LENGTH, SHORTCUT = range(8)
 """What is known of a link: the node at its other end, or -1; its price; the two cells that meet; and of its way, the
-cells to dig, whether it leaves the cave, and the number of moves."""
+cells to dig, whether it leaves the cave, and the number of moves. SHORTCUT is 1 if the two cells lie across a gap."""
 Table = NDArray[np.int32]
 
 # The rest of a cell's note: whether it is final, the last move on the way to it, and the price of that way.
@@ -30,6 +31,7 @@ _SETTLED, _MOVE_SHIFT, _PRICE_SHIFT = 1 << 15, 16, 20
 _NEAR, _ON_FOOT, _FURTHEST = 12, 120, 2500
 """How far a region spreads by any means, and by cheap moves; and how far a group on its own digs."""
 _CHEAP = 3
+_WIDEST_SHORTCUT = 14
 _AROUND_A_GAP = GRID - 1
 _CELLS_PER_NODE, _CELLS_AT_LEAST = 1000, 1_000_000
 
@@ -48,6 +50,7 @@ def spread(land: Land, homes: Cells) -> Regions:
     search.join_at_gaps()
     search.join_the_rest()
     _measure(land, search.regions)
+    search.add_shortcuts()
     return search.regions
 
 
@@ -58,7 +61,7 @@ class _Search:
         self._whole = np.array([(0, 0, 0), self._shape])
         self._queue = np.empty((_CELLS_AT_LEAST + _CELLS_PER_NODE * count, 2), np.int32)
         notes = np.zeros(len(land.ground), np.uint32)
-        links = np.full((count, LINKS_PER_NODE, LENGTH + 1), -1, np.int32)
+        links = np.full((count, LINKS_PER_NODE, SHORTCUT + 1), -1, np.int32)
         self.regions = Regions(notes, links)
 
         numbers = np.arange(1, count + 1)
@@ -73,15 +76,27 @@ class _Search:
         ones, slots = np.nonzero(links[..., OTHER] >= 0)
         self._groups = join_pairs(count, ones, links[ones, slots, OTHER]).leaders
 
+        is_open = land.ground[self._cells] & IN_THE_WAY == 0
+        is_open[0] = True
+        cells, owners = self._cells[is_open], self._owners[is_open]
+        places = np.stack(np.unravel_index(cells, self._shape), axis=1)
+        gaps, self._gap_widths = narrowest_gaps(places, owners, self._shape)
+        self._gap_cells, self._gap_places, self._gap_nodes = cells[gaps], places[gaps], owners[gaps]
+
+    def add_shortcuts(self) -> None:
+        """Link the nodes that a narrow gap parts, whether or not there is a way round."""
+        narrow = self._gap_widths <= _WIDEST_SHORTCUT
+        cells, places = self._gap_cells[narrow], self._gap_places[narrow]
+        found = np.zeros((len(cells), 2), np.int64)
+        price_shortcuts(self._land, self.regions.notes, cells[:, 0].copy(), places[:, 1] - places[:, 0], found)
+        _link_shortcuts(self.regions, np.hstack([cells, found])[found[:, 0] < NO_WAY])
+
     def join_at_gaps(self) -> None:
-        is_open = self._land.ground[self._cells] & IN_THE_WAY == 0
-        places, owners = np.stack(np.unravel_index(self._cells[is_open], self._shape), axis=1), self._owners[is_open]
-        if not len(places):
-            return
         notes = self.regions.notes.reshape(self._shape)
-        gaps = narrowest_gaps(places, self._groups[owners], self._shape)
-        lows, highs = np.maximum(places[gaps].min(axis=1) - _AROUND_A_GAP, 0), places[gaps].max(axis=1) + _AROUND_A_GAP
-        for (one, other), low, high in zip(owners[gaps].tolist(), lows, highs, strict=True):
+        needed = join_pairs(len(self._groups), *self._groups[self._gap_nodes].T).joining
+        places = self._gap_places[needed]
+        lows, highs = np.maximum(places.min(axis=1) - _AROUND_A_GAP, 0), places.max(axis=1) + _AROUND_A_GAP
+        for (one, other), low, high in zip(self._gap_nodes[needed].tolist(), lows, highs, strict=True):
             if self._groups[one] == self._groups[other]:
                 continue
             part = notes[low[0] : high[0] + 1, low[1] : high[1] + 1, low[2] : high[2] + 1]
@@ -141,7 +156,7 @@ def _grow(land: Land, regions: Regions, groups: Cells, queue: Table, sources: in
             if not bounds[0, 2] <= x <= bounds[1, 2]:
                 continue
             node = (notes[feet] & REGION) - 1
-            for i in range(price_moves(ground, toll, moves, notes, feet, tunnels or spent <= _NEAR, options)):
+            for i in range(price_moves(ground, toll, moves, notes, feet, tunnels or spent <= _NEAR, 0, options)):
                 move, price = options[i, 0], options[i, 1]
                 there, total = feet + moves[move, SHIFT], spent + price
                 note = notes[there]
@@ -179,7 +194,28 @@ def _link(links: Table, one: int, other: int, price: int, near_cell: int, far_ce
                 slot = i
         if price < links[a, slot, PRICE] or links[a, slot, OTHER] != b:
             links[a, slot, OTHER], links[a, slot, PRICE] = b, price
-            links[a, slot, _NEAR_CELL], links[a, slot, _FAR_CELL] = near_cell, far_cell
+            links[a, slot, NEAR_CELL], links[a, slot, FAR_CELL] = near_cell, far_cell
+
+
+@kernel
+def _link_shortcuts(regions: Regions, shortcuts: Cells) -> None:
+    """Add a link for each row of two cells, a price and the moves that dig, unless its nodes have a cheaper one."""
+    notes, links = regions
+    for i in range(len(shortcuts)):
+        for end in range(2):
+            near, far = shortcuts[i, end], shortcuts[i, 1 - end]
+            one, other = (notes[near] & REGION) - 1, (notes[far] & REGION) - 1
+            walk = (notes[near] >> _PRICE_SHIFT) + (notes[far] >> _PRICE_SHIFT)
+            slot = 0
+            while slot < LINKS_PER_NODE and links[one, slot, OTHER] not in (other, -1):
+                slot += 1
+            if slot == LINKS_PER_NODE or 0 <= links[one, slot, PRICE] <= walk + shortcuts[i, 2]:
+                continue
+            link = links[one, slot]
+            link[OTHER], link[PRICE], link[NEAR_CELL], link[FAR_CELL] = other, walk + shortcuts[i, 2], near, far
+            if link[LENGTH] <= 0:
+                link[DUG], link[UNDER_SKY] = shortcuts[i, 3], 1
+            link[LENGTH], link[SHORTCUT] = walk // 2 + shortcuts[i, 3] + 1, 1
 
 
 @kernel
@@ -201,7 +237,7 @@ def _measure(land: Land, regions: Regions) -> None:
         for slot in range(LINKS_PER_NODE):
             dug = under_sky = length = 0
             for end in range(2 if links[node, slot, OTHER] >= 0 else 0):
-                feet = np.int64(links[node, slot, _NEAR_CELL + end])
+                feet = np.int64(links[node, slot, NEAR_CELL + end])
                 while True:
                     notes[feet] |= ON_A_LINK
                     dug += (ground[feet] | ground[feet + up]) & IN_THE_WAY

@@ -14,13 +14,16 @@ _MOST_PASSES = 30
 
 
 def short_path(distances: Distances) -> Cells:
-    """Go to the nearest place each time. Then turn stretches round, and move short ones, while that saves way."""
+    """Go to the nearest place each time. Then turn stretches round, and move short ones, while that saves way.
+
+    A distance must be the same both ways.
+    """
     count = len(distances)
     if count <= 2:
         return np.arange(count)
     # A last place that is next to all others lets the path end anywhere.
     padded = np.zeros((count + 1, count + 1), np.int32)
-    np.minimum(distances, distances.T, out=padded[:count, :count])
+    padded[:count, :count] = distances
     order = np.arange(count + 1)
     _nearest_first(padded, order)
     for _ in range(_MOST_PASSES):

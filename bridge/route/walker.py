@@ -78,8 +78,8 @@ class Walker:
         below, above = self.land.toll[site - self._up], self.land.toll[site + self._up]
         return np.array([site - self._up if below < above else site], np.int64)
 
-    def footing_near(self, position: Position) -> int:
-        """Return the nearest cell in which a player can stand or swim. Failing that, the first light's."""
+    def footing_near(self, position: Position) -> int | None:
+        """Return the nearest cell in which a player can stand or swim, if one is near."""
         ground = self.land.ground.reshape(self.volume.states.shape)
         for radius in (2, 12, 48):
             window = self.volume.window(Box.around(position, radius))
@@ -91,7 +91,7 @@ class Walker:
                 places = np.stack([x + window[2].start, y + 1 + window[0].start, z + window[1].start], axis=1)
                 places += self.volume.origin
                 return int(self.volume.cells(places[((places - position) ** 2).sum(axis=1).argmin()])[0])
-        return int(self.homes[0])
+        return None
 
     def way_to(self, goals: Cells, towards: int = -1, corridor: Corridor | None = None) -> tuple[int, Cells] | None:
         """Return the goal that is cheapest to get to, and the moves. `towards` is a site that all goals reach."""
@@ -172,7 +172,7 @@ def _search(
         if feet != start and entry >> 32 > prices[feet] + ahead:
             continue
         freely = off_the_links or prices[feet] <= _SETTING_OUT
-        for i in range(price_moves(ground, toll, moves, notes, feet, freely, options)):
+        for i in range(price_moves(ground, toll, moves, notes, feet, freely, 0, options)):
             move = options[i, 0]
             there, total = feet + moves[move, SHIFT], prices[feet] + options[i, 1]
             if total > _DEAREST or 0 < prices[there] <= total or not allowed[notes[there] & REGION]:

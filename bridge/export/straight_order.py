@@ -1,15 +1,12 @@
-"""Plans as CSV, in an order that is short to walk."""
+"""An order for lights that have no route. It is short in straight lines, and needs no terrain."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.atomic import replacing
-from bridge.plans.plan import Plan
 from bridge.plans.table import LightTable
 from world_io.blocks.lamps import Light
 from world_io.geometry import Box
@@ -21,15 +18,7 @@ _EFFORT = (1, 2, 1)
 _MOST_TO_UNTANGLE = 4000
 
 
-def write_csv(plan: Plan, path: Path) -> str:
-    with replacing(path) as file:
-        file.write(b"step,x,y,z,block,support_side\r\n")
-        for step, light in enumerate(walking_order(plan.lights), 1):
-            file.write(f"{step},{light.x},{light.y},{light.z},{light.block},{light.side}\r\n".encode())
-    return ""
-
-
-def walking_order(lights: LightTable) -> Iterator[Light]:
+def straight_order(lights: LightTable) -> Iterator[Light]:
     """Snake through tiles, and through each by a short path that starts near the end of the last."""
     tiles = {(x // _TILE, z // _TILE) for x, z in lights.chunks()}
     last = None

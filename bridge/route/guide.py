@@ -1,0 +1,69 @@
+"""The way from a player to the nearest light that is still to be placed, in a terrain that is in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bridge.plans.route import WARNINGS, Step, cells_of
+from bridge.route.walker import Walker
+from world_io.blocks.lamps import Light
+from world_io.geometry import Position
+from world_io.lighting.light import Terrain
+
+
+class Guidance(NamedTuple):
+    light: Light
+    stand: Position
+    cells: list[Position]
+    """Where the feet are after each move."""
+    dig: list[Position]
+    text: str
+
+
+def next_site(terrain: Terrain, player: Position, lights: Sequence[Light]) -> Guidance | None:
+    """Return the way to the light that is cheapest to get to, or None if no safe way to any is known."""
+    if not lights:
+        return None
+    walker = Walker(terrain, lights, keep_whole=terrain.rules.keep_dark)
+    feet = walker.footing_near(player)
+    if feet is None:
+        return None
+    walker.feet, start = feet, walker.position(feet)
+    stands = [walker.stands(number) for number in range(len(lights))]
+    found = walker.way_to(np.concatenate(stands))
+    if not found:
+        return None
+    number = next(number for number, cells in enumerate(stands) if found[0] in cells)
+    step = walker.go_to(number)
+    if step is None:
+        return None
+    light, cells = lights[number], list(cells_of(step.way or "", start))
+    text = f"{_directions(start, step)}Put the {terrain.rules.block.replace('_', ' ')} {_support(light)}."
+    return Guidance(light, step.stand, cells, list(step.dig), text)
+
+
+def _spaced(position: Position) -> str:
+    return " ".join(map(str, position))
+
+
+def _support(light: Light) -> str:
+    support = {"down": "floor", "up": "ceiling"}.get(light.side, f"{light.side} wall")
+    return f"on the {support} at {_spaced(light.position)}"
+
+
+def _directions(start: Position, step: Step) -> str:
+    if not step.way:
+        return ""
+    east, up, south = (end - begin for end, begin in zip(step.stand, start, strict=True))
+    axes = (south, "south", "north"), (east, "east", "west"), (up, "up", "down")
+    parts = [f"{abs(length)} {ahead if length > 0 else back}" for length, ahead, back in axes if length]
+    sentences = [f"Go to {_spaced(step.stand)}: {', '.join(parts)}."]
+    if step.dig:
+        sentences.append(f"Dig {len(step.dig)} block{'s' * (len(step.dig) > 1)}, from {_spaced(step.dig[0])}.")
+    if step.climb:
+        sentences.append(f"Climb or bridge {step.climb} block{'s' * (step.climb > 1)}.")
+    sentences += [f"The way {WARNINGS[warning]}." for warning in step.warnings]
+    return " ".join(sentences) + " "
