@@ -21,6 +21,7 @@ import pytest
 import xxhash
 
 from bridge.cli import run
+from bridge.planning import tile_job
 from bridge.writing import database_store, open_files
 from bridge.writing.database_store import LogStore
 from bridge.writing.journal import Journal, journal_in
@@ -96,6 +97,7 @@ def test_reference_saves_as_amulet_sees_them(tmp_path, cli, name, box):
     first_lights = lights_of(world)
     second = cli("light", world, *area, "--yes").json
     assert second["torches"] > 3 and cli("light", world, *area, "--yes").json["torches"] == 0
+    assert second["unread_chunks"] == 0
     added = {path for path in differing(files, file_bytes(world)) if path.parts[0] != "cavelight"}
     assert [path.suffix for path in added - files.keys()] == [".log", ".log"] and len(added) == 2
 
@@ -187,6 +189,31 @@ def test_a_run_of_the_first_release_is_undone(tmp_path, cli):
     assert our_records(world) == room_records()
 
 
+def test_lights_in_a_chunk_of_an_unknown_format_stay_in_the_journal(tmp_path, cli):
+    world, name = build_world(tmp_path), key(1, 0, 0x2F, 0)
+    cli("light", world, "--min-light", 8, "--yes")
+    lit = our_records(world)[name]
+    play(world, {name: b"\x0a" + lit[1:]})
+    checked = cli("check", world, "--min-light", 1, status=(1, 3))
+    assert checked.json["unread_chunks"] == 1 and checked.err.count("newer than this cavelight") == 1
+    assert "stay" in cli("undo", world, status=(0, 1, 3)).err
+    play(world, {name: lit})
+    cli("undo", world)
+    assert our_records(world) == room_records()
+
+
+def test_workers_read_and_encode_and_one_log_takes_all_their_regions(tmp_path, cli):
+    records = {}
+    for shift in -1024, 0, 1024:
+        records |= room_records(room=[(x + shift, y, z) for x, y, z in ROOM])
+    alone, shared = (build_world(tmp_path / name, records) for name in ("alone", "shared"))
+    cli("light", alone, "--yes", "--jobs", 1)
+    cli("light", shared, "--yes", "--jobs", 2)
+    cli("check", shared, status=0)
+    assert file_bytes(shared / "db") == file_bytes(alone / "db")
+    assert sorted(path.name for path in (shared / "db").glob("*.log")) == ["000003.log", "000004.log"]
+
+
 def random_sub_chunk(dice, y, version):
     """Return a sub-chunk with a palette in any order, with unused and repeated entries, and wider than it need be."""
     others = [FRAME, WATER, block("element_26"), block("air", 0x01100000), block("torch", torch_facing_direction="top")]
@@ -244,7 +271,7 @@ def test_any_palette_is_the_same_after_light_and_undo_and_so_is_every_other_reco
 
 def wrapped(monkeypatch, owner, name, fault):
     original = getattr(owner, name)
-    monkeypatch.setattr(owner, name, lambda *arguments: fault(original, *arguments))
+    monkeypatch.setattr(owner, name, lambda *arguments, **keywords: fault(original, *arguments, **keywords))
 
 
 def one_cell_on(original, layer, wanted):
@@ -301,10 +328,17 @@ def test_the_guard_stops_a_translation_that_makes_air(tmp_path, cli, monkeypatch
     assert file_bytes(world / "db") == before
 
 
-@pytest.mark.parametrize("moment", ["check", "finish"])
+@pytest.mark.parametrize(
+    "moment", [(tile_job, "solve"), (LogStore, "check"), (LogStore, "finish")], ids=lambda at: at[1]
+)
 def test_a_world_that_changes_during_a_run_is_not_written(tmp_path, cli, monkeypatch, moment):
     world, played = build_world(tmp_path), room_records({(2, 5, 2): STONE})
-    wrapped(monkeypatch, LogStore, moment, lambda original, *arguments: (play(world, played), original(*arguments)))
+
+    def play_first(original, *arguments, **keywords):
+        play(world, played)
+        return original(*arguments, **keywords)
+
+    wrapped(monkeypatch, *moment, play_first)
     assert "another program changed" in cli("light", world, "--yes", status=3).err
     assert our_records(world) == played
 

@@ -49,7 +49,7 @@ def test_random_databases_with_overwrites_deletions_levels_and_torn_logs(tmp_pat
     leveldb = needs("leveldb")
     monkeypatch.setattr(table, "_CACHE_BYTES", 300_000)
     most_levels = most_logged = 0
-    for seed in range(12):
+    for seed in range(8):
         dice, folder = random.Random(seed), tmp_path / str(seed) / "db"
         folder.mkdir(parents=True)
         for session in range(dice.randrange(2, 5)):

@@ -8,6 +8,7 @@ from world_io.errors import DamagedData
 
 DELETION, VALUE = 0, 1
 """The two kinds of entry."""
+MAX_SEQUENCE = 2**56
 TRAILER_SIZE = 8
 """In a table, each key is followed by its kind and its sequence number."""
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import BinaryIO, NamedTuple
 
 from world_io.errors import DamagedData
-from world_io.saves.bedrock.leveldb.coding import DELETION, VALUE, Cursor, checksum, varint
+from world_io.saves.bedrock.leveldb.coding import DELETION, MAX_SEQUENCE, VALUE, Cursor, checksum, varint
 
 _BLOCK = 32768
 _HEADER = struct.Struct("<IHB")
@@ -80,7 +80,7 @@ def _fragments(file: BinaryIO) -> Iterator[tuple[int, int, bytes] | None]:
 def read_batch(record: Record) -> Iterator[Entry]:
     cursor = Cursor(record.data)
     first_sequence, count = _BATCH_HEADER.unpack(cursor.take(_BATCH_HEADER.size))
-    if first_sequence + count >= 2**56:
+    if first_sequence + count >= MAX_SEQUENCE:
         raise DamagedData("a batch has an impossible sequence number")
     for sequence in range(first_sequence, first_sequence + count):
         kind = cursor.fixed(1)

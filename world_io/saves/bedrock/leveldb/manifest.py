@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from world_io.errors import DamagedData, WorldError
-from world_io.saves.bedrock.leveldb.coding import TRAILER_SIZE, Cursor
+from world_io.saves.bedrock.leveldb.coding import MAX_SEQUENCE, TRAILER_SIZE, Cursor
 from world_io.saves.bedrock.leveldb.log import read_records
 
 _COMPARATOR, _LOG_NUMBER, _NEXT_FILE, _LAST_SEQUENCE, _COMPACT_POINTER, _DELETED_FILE, _NEW_FILE = range(1, 8)
@@ -58,6 +58,8 @@ def read_manifest(folder: Path) -> Manifest:
                 _apply(manifest, Cursor(record.data))
         if not manifest.counters.keys() >= {_LOG_NUMBER, _NEXT_FILE, _LAST_SEQUENCE}:
             raise DamagedData("it is incomplete")
+        if max(manifest.counters.values()) >= MAX_SEQUENCE:
+            raise DamagedData("it holds an impossible number")
     except DamagedData as error:
         raise DamagedData(f"{manifest.name}: {error}") from None
     return manifest
