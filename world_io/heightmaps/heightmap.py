@@ -73,8 +73,8 @@ class Heightmap:
 
         if not 1 <= min_light <= torch_light <= 15:
             raise WorldError("the minimum light must be at least 1, and the torch's light from there to 15")
-        # Only the difference matters, and a lantern's 15 leaves room for any.
-        rules = Rules(block="lantern", min_light=15 - torch_light + min_light, walls=False)
+        # Only the difference matters, and the light block's 15 leaves room for any.
+        rules = Rules(block="light", min_light=15 - torch_light + min_light, walls=False)
         cells = self.volume.cells(self.tiles)
         found = coverage(Sites(Terrain(self.volume, rules), Area()), cells)
         tile_of_site = np.argsort(found.own_columns())
