@@ -182,10 +182,3 @@ def address(text: str, default_port: int | None = None, default_host: str = "127
     if not match or not port or port > 65535:
         raise BadInput("an address is HOST:PORT, with a port from 1 to 65535 and no password in it")
     return match["six"] or match["host"] or default_host, port
-
-
-def rule_overrides(settings: Settings) -> dict[str, Any]:
-    """Return the arguments for `Rules` in the overworld of a server whose files are out of reach."""
-    from bridge.policy import Policy
-
-    return Policy(settings).overrides("minecraft:overworld")

@@ -5,7 +5,6 @@ import json
 import multiprocessing
 import os
 import random
-import re
 import signal
 from contextlib import suppress
 from pathlib import Path
@@ -15,7 +14,7 @@ import pytest
 import bridge
 from bridge.live import chat
 from bridge.live.interface import ConnectionLost
-from bridge.live.rcon.chat_log import PLAYER, chat_in
+from bridge.live.rcon.chat_log import chat_in
 from bridge.live.rcon.client import Packet
 from bridge.plans.summary_text import facts
 from solver import Options
@@ -165,10 +164,11 @@ def test_chat_lines():
     def case(dice):
         for _ in range(20):
             line = b"[12:00:00] [Server thread/INFO]: <Alex> !light preview 16 budget=3 block=lantern sampler sa"
-            if message := chat_in(mutate(line, dice).decode(errors="replace")):
-                assert re.fullmatch(PLAYER, message.player)
+            found = chat_in(mutate(line, dice).decode(errors="replace"))
+            for shown, text in found.readings() if found else ():
+                assert found.body == f"<{shown}> {text}"
                 with suppress(bridge.BadInput):
-                    assert chat.parse(message.text).sampler in (None, *chat.SAMPLERS)
+                    assert chat.parse(text).sampler in (None, *chat.SAMPLERS)
 
     fuzz(case)
 
