@@ -207,7 +207,7 @@ def _go(kinds, start, site, prices, before, dig, limit, haste):
             if price + cost < limit and not 0 < prices[there] <= price + cost:
                 seen.append(there)
                 prices[there], before[there] = price + cost, cell
-                ahead = haste * max(0, abs(dx - mx) + abs(dz - mz) + (haste > 1) * abs(dy - my) - 6)
+                ahead = haste * max(0, abs(dx - mx) + abs(dz - mz) + (haste > 1) * int(abs(dy - my)) - 6)
                 heapq.heappush(waiting, (price + cost + ahead, price + cost, there))
     cost, cell = prices[end] - 1, end
     while end >= 0 and cell != start:

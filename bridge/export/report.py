@@ -1,4 +1,4 @@
-"""One self-contained page with a map of a plan."""
+"""One self-contained page: a map of a plan, and its route to play by. The page's own files are in `page`."""
 
 from __future__ import annotations
 
@@ -16,14 +16,18 @@ import numpy as np
 from bridge.atomic import replacing
 from bridge.plans.floor_map import FloorMap
 from bridge.plans.plan import Plan
+from bridge.plans.route import MOVES, WARNINGS
 from bridge.plans.summary_text import facts, materials
 from world_io.geometry import DIRECTIONS
 from world_io.lighting.sites import REASON_TEXT, Reason
+from world_io.rules import OVERWORLD
 from world_io.versions import PALETTES
 
+_SCRIPTS = ("map.js", "overview.js", "steps.js", "play.js", "start.js")
 
-def _packed(*arrays: Any) -> str:
-    return base64.b64encode(zlib.compress(b"".join(array.tobytes() for array in arrays))).decode()
+
+def _packed(data: bytes) -> str:
+    return base64.b64encode(zlib.compress(data)).decode()
 
 
 def _tile(floors: FloorMap) -> dict[str, Any]:
@@ -33,30 +37,75 @@ def _tile(floors: FloorMap) -> dict[str, Any]:
     columns = [(x - x.min()).astype("<u2"), y.astype("<i2"), (z - z.min()).astype("<u2")]
     columns += [floors.before << 4 | floors.after, floors.reasons]
     box = {"x": x.min(), "z": z.min(), "width": np.ptp(x) + 1, "depth": np.ptp(z) + 1, "count": len(x)}
-    return {key: int(value) for key, value in box.items()} | {"data": _packed(*(column[order] for column in columns))}
+    data = _packed(b"".join(column[order].tobytes() for column in columns))
+    return {key: int(value) for key, value in box.items()} | {"data": data}
 
 
-def write_report(plan: Plan, maps: Sequence[FloorMap], path: Path) -> None:
-    sides, rules = list(DIRECTIONS), plan.rules
+def _route(plan: Plan) -> dict[str, Any]:
+    """Return what the page needs to lead a player along the route."""
+    if plan.route is None:
+        return {"route": None}
+    sides = {light.position: light.side for light in plan.lights}
+    steps = [step._asdict() | {"side": sides[step.site]} for step in plan.route.steps]
+    # Ticks belong to these lights in this order, whatever the file is called.
+    identity = json.dumps([plan.world_name, plan.rules.dimension, [step.site for step in plan.route.steps]])
+    return {
+        "route": _packed(json.dumps({"start": plan.route.start, "steps": steps}).encode()),
+        "memoryKey": f"cavelight-{hashlib.sha256(identity.encode()).hexdigest()[:16]}",
+        "moves": MOVES,
+        "warnings": WARNINGS,
+        "directions": DIRECTIONS,
+    }
+
+
+def _teleport(plan: Plan) -> str | None:
+    """Return how a teleport command begins. A player who places lights by hand has no use for one."""
+    rules = plan.rules
+    if rules.by_hand:
+        return None
+    dimension = plan.live_id or rules.dimension
+    if dimension == OVERWORLD or rules.edition == "bedrock" or rules.data_version < PALETTES:
+        return "/tp @s"
+    return f"/execute in {dimension} run tp @s"
+
+
+def _data(plan: Plan, maps: Sequence[FloorMap]) -> dict[str, Any]:
+    sides, rules, summary = list(DIRECTIONS), plan.rules, plan.summary
     lights = np.fromiter(((*light.position, sides.index(light.side)) for light in plan.lights), ("<i4", 4))
-    data = {
+    return {
         "world": plan.world_name,
         "dimension": rules.dimension,
-        "tpPrefix": "/tp @s" if rules.edition == "bedrock" or rules.data_version < PALETTES else None,
+        "teleport": _teleport(plan),
         "block": rules.block.replace("_", " "),
+        "blocks": rules.lamp.plural,
         "minLight": rules.min_light,
-        "isPlan": bool(plan.summary.method),
+        "isPlan": bool(summary.method),
+        "byHand": rules.by_hand,
         "facts": [*facts(plan), *([("Materials", materials(plan))] if len(lights) else [])],
         "reasons": {reason.value: REASON_TEXT[reason.key] for reason in Reason},
         "sides": sides,
-        "spawners": plan.summary.spawners,
-        "lights": _packed(lights),
+        "spawners": summary.spawners,
+        "working": summary.spawners_working,
+        "builds": summary.builds,
+        "unread": summary.unread,
+        "fences": [box for box in rules.keep_dark if box.overlap(plan.area.bounds)],
+        "afk": rules.afk and rules.afk[:3],
+        "lights": _packed(lights.tobytes()),
         "tiles": [_tile(one) for one in maps if len(one.positions)],
+        **_route(plan),
     }
-    folder = resources.files("bridge.export")
-    page, script = (folder.joinpath(name).read_text(encoding="utf-8") for name in ("report.html", "report.js"))
+
+
+def _source(name: str) -> str:
+    return resources.files("bridge.export").joinpath("page", name).read_text(encoding="utf-8")
+
+
+def write_report(plan: Plan, maps: Sequence[FloorMap], path: Path) -> None:
+    script = "\n".join(['"use strict";', *map(_source, _SCRIPTS)])
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    head, tail = page.replace("{{hash}}", digest).replace("{{script}}", script).split("{{data}}")
+    page = _source("page.html").replace("{{hash}}", digest).replace("{{style}}", _source("page.css"))
+    head, tail = page.replace("{{script}}", script).split("{{data}}")
+    # Without `<`, no text from a world can end the element that holds it.
+    data = json.dumps(_data(plan, maps)).replace("<", "\\u003c")
     with replacing(path) as file:
-        # Without `<`, no text from a world can end the element that holds it.
-        file.write((head + json.dumps(data).replace("<", "\\u003c") + tail).encode())
+        file.write((head + data + tail).encode())

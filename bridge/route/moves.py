@@ -24,6 +24,8 @@ DIG = 8
 NEVER = 255
 _BARRED = 1 << 20
 _DIG_BUILT, _DIG_UNDER_GRAVEL, _DIG_BY_WATER = 40, 60, 120
+RISKY = _DIG_BY_WATER
+"""A move that costs this much is made only where there is no other way."""
 _BY_LAVA, _OVER_LAVA = 10, 200
 _SWIM, _DIVE = 1, 5
 _CLIMB, _CLIMB_IN_THE_OPEN, _SINK_IN_THE_OPEN, _ON_TOP_OF_HARM = 4, 10, 30, 40

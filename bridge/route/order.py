@@ -15,7 +15,7 @@ _PLACING = 10
 """What it costs to find a site and put a light on it, in blocks of walking."""
 _DETOURS = 1.5
 """A walk through a cave is about this much longer than the links that join its lights."""
-_POCKET = 0.015
+_POCKET = 0.02
 """A cave with less than this share of the floors is a pocket."""
 
 

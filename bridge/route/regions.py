@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from bridge.route.gaps import GRID, narrowest_gaps
 from bridge.route.groups import join_pairs
-from bridge.route.moves import ON_A_LINK, REGION, SHIFT, TWO_WAY_MOVES, Land, Notes, price_moves
+from bridge.route.moves import ON_A_LINK, REGION, RISKY, SHIFT, TWO_WAY_MOVES, Land, Notes, price_moves
 from bridge.route.shortcuts import NO_WAY, price_shortcuts
 from world_io.kernels import kernel
 from world_io.lighting.footing import IN_THE_WAY
@@ -31,6 +31,7 @@ _SETTLED, _MOVE_SHIFT, _PRICE_SHIFT = 1 << 15, 16, 20
 _NEAR, _ON_FOOT, _FURTHEST = 12, 120, 2500
 """How far a region spreads by any means, and by cheap moves; and how far a group on its own digs."""
 _CHEAP = 3
+_TRIES_AT_GAPS = 4
 _WIDEST_SHORTCUT = 14
 _AROUND_A_GAP = GRID - 1
 _CELLS_PER_NODE, _CELLS_AT_LEAST = 1000, 1_000_000
@@ -47,7 +48,8 @@ class Regions(NamedTuple):
 def spread(land: Land, homes: Cells) -> Regions:
     """Return the regions of nodes that stand in the cells `homes`."""
     search = _Search(land, homes)
-    search.join_at_gaps()
+    for _ in range(_TRIES_AT_GAPS):
+        search.join_at_gaps()
     search.join_the_rest()
     _measure(land, search.regions)
     search.add_shortcuts()
@@ -70,7 +72,7 @@ class _Search:
             home = int(homes[node])
             _link(links, node, int(notes[home]) - 1, 0, home, home)
         self._queue[:count, 0] = homes
-        used = _grow(land, self.regions, np.arange(count), self._queue, count, self._whole, False)
+        used = _grow(land, self.regions, np.arange(count), self._queue, count, self._whole, 0)
         self._cells = self._queue[:used, 0].astype(np.int64)
         self._owners = (notes[self._cells] & REGION).astype(np.int64) - 1
         ones, slots = np.nonzero(links[..., OTHER] >= 0)
@@ -82,6 +84,7 @@ class _Search:
         places = np.stack(np.unravel_index(cells, self._shape), axis=1)
         gaps, self._gap_widths = narrowest_gaps(places, owners, self._shape)
         self._gap_cells, self._gap_places, self._gap_nodes = cells[gaps], places[gaps], owners[gaps]
+        self._untried = np.ones(len(gaps), np.bool_)
 
     def add_shortcuts(self) -> None:
         """Link the nodes that a narrow gap parts, whether or not there is a way round."""
@@ -92,8 +95,11 @@ class _Search:
         _link_shortcuts(self.regions, np.hstack([cells, found])[found[:, 0] < NO_WAY])
 
     def join_at_gaps(self) -> None:
+        """Try the narrowest gaps that are needed to join the groups, of those that have not been tried."""
         notes = self.regions.notes.reshape(self._shape)
-        needed = join_pairs(len(self._groups), *self._groups[self._gap_nodes].T).joining
+        untried = np.flatnonzero(self._untried)
+        needed = untried[join_pairs(len(self._groups), *self._groups[self._gap_nodes[untried]].T).joining]
+        self._untried[needed] = False
         places = self._gap_places[needed]
         lows, highs = np.maximum(places.min(axis=1) - _AROUND_A_GAP, 0), places.max(axis=1) + _AROUND_A_GAP
         for (one, other), low, high in zip(self._gap_nodes[needed].tolist(), lows, highs, strict=True):
@@ -103,37 +109,40 @@ class _Search:
             y, z, x = np.nonzero(part)
             own = self._groups[(part[y, z, x] & REGION) - 1] == self._groups[one]
             sources = np.ravel_multi_index((y + low[0], z + low[1], x + low[2]), self._shape)[own]
-            self._tunnel(sources, np.array([low, high]))
+            self._tunnel(sources, np.array([low, high]), dearest=RISKY - 1)
 
     def join_the_rest(self) -> None:
-        """Where lava or a fence was in the way, let the smaller group dig in all directions."""
+        """Where water, lava or a fence was in the way, let the smaller group dig in all directions."""
         walled_in = np.zeros(len(self._groups), np.bool_)
         while True:
             sizes = np.bincount(self._groups[~walled_in], minlength=len(walled_in))
             if np.count_nonzero(sizes) <= 1:
                 return
             members = self._groups == np.where(sizes, sizes, len(sizes)).argmin()
-            walled_in[members] = not self._tunnel(self._cells[members[self._owners]], self._whole)
+            walled_in[members] = not self._tunnel(self._cells[members[self._owners]], self._whole, dearest=_FURTHEST)
 
-    def _tunnel(self, sources: Cells, bounds: Cells) -> bool:
-        """Dig from some cells of one group, within bounds. Returns whether that met another group, which it joins."""
+    def _tunnel(self, sources: Cells, bounds: Cells, dearest: int) -> bool:
+        """Dig from some cells of one group, within bounds and by no move that costs more than `dearest`.
+
+        Returns whether that met another group, which it joins.
+        """
         if not 0 < len(sources) < len(self._queue):
             return False
         self._queue[: len(sources), 0] = sources
         own = self._groups[(self.regions.notes[sources[0]] & REGION) - 1]
-        met = _grow(self._land, self.regions, self._groups, self._queue, len(sources), bounds, True)
+        met = _grow(self._land, self.regions, self._groups, self._queue, len(sources), bounds, dearest)
         if met >= 0:
             self._groups[self._groups == self._groups[met]] = own
         return met >= 0
 
 
 @kernel
-def _grow(land: Land, regions: Regions, groups: Cells, queue: Table, sources: int, bounds: Cells, tunnels: bool) -> int:
+def _grow(land: Land, regions: Regions, groups: Cells, queue: Table, sources: int, bounds: Cells, dearest: int) -> int:
     """Spread from the first cells in the queue, and link the regions of different groups. Returns the queue's length.
 
     The queue has a list for each price. An entry is a cell and the entry before it; `last` has each list's end.
-    A search for `tunnels` stays within the corners in `bounds`, and ends at the first meeting. It leaves only the
-    tunnel's cells in their region, and returns the node that it met, or -1.
+    With a price for the `dearest` move, it searches for a tunnel within the corners in `bounds`, up to the first
+    meeting. Then it leaves only the tunnel's cells in their region, and returns the node that it met, or -1.
     """
     ground, toll, _, steps, moves = land
     notes, links = regions
@@ -142,7 +151,7 @@ def _grow(land: Land, regions: Regions, groups: Cells, queue: Table, sources: in
     for entry in range(sources):
         spent = notes[queue[entry, 0]] >> _PRICE_SHIFT
         queue[entry, 1], last[spent] = last[spent], entry
-    met = -1
+    met, tunnels = -1, dearest > 0
     for spent in range(_FURTHEST + 1):
         while last[spent] >= 0:
             feet, last[spent] = np.int64(queue[last[spent], 0]), queue[last[spent], 1]
@@ -160,6 +169,8 @@ def _grow(land: Land, regions: Regions, groups: Cells, queue: Table, sources: in
                 move, price = options[i, 0], options[i, 1]
                 there, total = feet + moves[move, SHIFT], spent + price
                 note = notes[there]
+                if price > (dearest if tunnels else RISKY - 1):
+                    continue
                 if note & _SETTLED:
                     other = (note & REGION) - 1
                     if groups[other] != groups[node]:
