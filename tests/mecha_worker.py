@@ -27,7 +27,7 @@ def main(trees):
             return Mecha(version=version)
         # mecha's own trees end at 1.21.
         root = as_brigadier(json.loads((trees / version / "commands.json").read_text())["root"])
-        used = "data execute forceload function list particle say save-all schedule scoreboard setblock tellraw"
+        used = "data execute forceload function help list particle say save-all schedule scoreboard setblock tellraw"
         root["children"] = {name: root["children"][name] for name in used.split() if name in root["children"]}
         return Mecha(spec=CommandSpec(tree=CommandTree(**root), parsers=get_parsers("1.21")))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ from bridge.plans.plan import Plan
 from bridge.plans.summary_text import counted, lights
 from bridge.policy import Policy
 from bridge.progress import Reporter
+from bridge.route.guide import next_site
 from bridge.settings import Settings
 from solver.model import Options
 from world_io.geometry import Area
@@ -29,6 +31,7 @@ from world_io.volume import Volume
 
 SettingsOf = Callable[[Path | None], Settings]
 """Reads the settings of a world, or those of the server if its world is out of reach."""
+_IN_DEMO = 40, 9, 48
 _SOLVE_SECONDS = 30
 _ROUNDS, _SAMPLER_ROUNDS = 2, 5
 
@@ -124,8 +127,6 @@ class Action:
 
     def _next(self, cave: Cave, volume: Volume) -> str:
         """Plan anew each time, so that a torch put elsewhere, or a tunnel dug, is simply part of the cave."""
-        from bridge.route.guide import next_site
-
         plan, _ = self._plan(cave, volume, most=None)
         if not len(plan.lights):
             return replies.nothing_to_place(plan.summary)
@@ -142,8 +143,11 @@ def _require_floors(floors: int, cave: Cave, volume: Volume) -> None:
         raise BadInput(reply.removesuffix("."))
 
 
+@cache
 def warm_up() -> None:
     """Load or compile every kernel now, so that the first player does not wait for that."""
-    volume, area = demo_volume(), Area(centre=(40, 9, 48), radius=32, connected=True)
+    volume, area = demo_volume(), Area(centre=_IN_DEMO, radius=24, connected=True)
     for options in Options(rounds=_ROUNDS), Options(budget=2, rounds=1):
         plan_cave(volume, Rules(min_light=8), area, options)
+    by_hand = plan_cave(volume, Rules(min_light=8, by_hand=True), area, Options(rounds=1)).plan
+    next_site(Terrain(volume, by_hand.rules), _IN_DEMO, list(by_hand.lights))

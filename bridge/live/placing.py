@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 from bridge.errors import Refused
@@ -15,7 +16,7 @@ from bridge.writing.journal import Journal, Run
 from bridge.writing.writer import Outcome
 from world_io.blocks.lamps import Light
 from world_io.errors import WorldError
-from world_io.geometry import EVERYWHERE, Box, ChunkPosition, Position
+from world_io.geometry import EVERYWHERE, Box, Position
 
 _BATCH = 16
 """Lights for each write to the journal."""
@@ -46,10 +47,12 @@ class Placer:
         self._steps, self._total = 0, len(lights)
         try:
             dimension = self._live_id(run)
-            for batch in self._batches(run, dimension, [State.PLANNED]):
-                # Only a cell seen to be empty is journalled, so that someone else's torch is never taken for ours.
-                free = [light for light in batch if self._server.is_free(dimension, light)]
-                self._do(work, run, dimension, free)
+            for square in self._squares(run, [State.PLANNED]):
+                with self._loaded(dimension, square):
+                    for batch in _batches(square):
+                        # Only a cell seen to be empty is journalled, so nobody else's torch is ever taken for ours.
+                        free = [light for light in batch if self._server.is_free(dimension, light)]
+                        self._do(work, run, dimension, free)
         except Exception as error:
             if not isinstance(error, ConnectionLost) and not lights.count([State.UNSURE]):
                 self._finish(run)
@@ -65,9 +68,10 @@ class Placer:
         box = box or EVERYWHERE
         standing = self._journal.lights(run).in_state(MAYBE_THERE)
         self._steps, self._total = 0, sum(box.has(light.position) for light in standing)
-        removed = sum(
-            self._do(work, run, dimension, batch) for batch in self._batches(run, dimension, MAYBE_THERE, box)
-        )
+        removed = 0
+        for square in self._squares(run, MAYBE_THERE, box):
+            with self._loaded(dimension, square):
+                removed += sum(self._do(work, run, dimension, batch) for batch in _batches(square))
         self._finish(run)
         return Outcome(run.id, removed, self._total - removed)
 
@@ -91,16 +95,17 @@ class Placer:
         """Return how many sites are as their plan saw them."""
         count = 0
         for light in lights:
-            with self._server.loaded(self._journal, dimension, _chunks_of([light])):
+            with self._loaded(dimension, [light]):
                 count += self._server.suits(dimension, light)
         return count
 
     def _look_again(self, run: Run) -> None:
         dimension = self._live_id(run)
         # A server that crashed may also have lost lights that it had confirmed.
-        for batch in self._batches(run, dimension, MAYBE_THERE):
-            there = {light.position for light in batch if self._server.holds(dimension, light)}
-            absent = [light.position for light in batch if light.position not in there]
+        for square in self._squares(run, MAYBE_THERE):
+            with self._loaded(dimension, square):
+                there = {light.position for light in square if self._server.holds(dimension, light)}
+            absent = [light.position for light in square if light.position not in there]
             self._journal.mark(run, {State.PLACED: list(there), State.SKIPPED: absent})
 
     def _finish(self, run: Run) -> int:
@@ -108,16 +113,17 @@ class Placer:
         self._journal.set_status(run, journals.DONE if standing else journals.UNDONE)
         return standing
 
-    def _batches(
-        self, run: Run, dimension: str, states: Iterable[State], box: Box = EVERYWHERE
-    ) -> Iterator[list[Light]]:
-        """Yield lights a few at a time, while their chunks and those of their supports are loaded."""
+    def _squares(self, run: Run, states: Iterable[State], box: Box = EVERYWHERE) -> Iterator[list[Light]]:
+        """Yield the lights of each two by two chunks."""
         table = self._journal.lights(run)
         for x, z in sorted({(x >> 1, z >> 1) for x, z in table.chunks(states)}):
             square = table.within(Box.of_chunks(2 * x, 2 * z, 2), states)
             if lights := [light for light in square if box.has(light.position)]:
-                with self._server.loaded(self._journal, dimension, _chunks_of(lights)):
-                    yield from (lights[start : start + _BATCH] for start in range(0, len(lights), _BATCH))
+                yield lights
+
+    def _loaded(self, dimension: str, lights: list[Light]) -> AbstractContextManager[None]:
+        cells = [cell for light in lights for cell in (light.position, light.support_position)]
+        return self._server.loaded(self._journal, dimension, sorted({(x >> 4, z >> 4) for x, _, z in cells}))
 
     def _do(self, work: _Work, run: Run, dimension: str, lights: list[Light]) -> int:
         """Journal that some lights are about to change, change them, and journal what the server said."""
@@ -142,5 +148,5 @@ class Placer:
         self._steps += 1
 
 
-def _chunks_of(lights: list[Light]) -> list[ChunkPosition]:
-    return sorted({(x >> 4, z >> 4) for light in lights for x, _, z in (light.position, light.support_position)})
+def _batches(lights: list[Light]) -> list[list[Light]]:
+    return [lights[start : start + _BATCH] for start in range(0, len(lights), _BATCH)]

@@ -11,7 +11,8 @@ import pytest
 from bridge import atomic
 from bridge.errors import Refused
 from bridge.writing.lock import holding
-from tests.shared import PROJECT, copy_world, file_bytes
+from tests.bedrock_worlds import build_world
+from tests.shared import PROJECT, file_bytes
 
 # Java's FileChannel.tryLock() asks for every byte that a file could have.
 JAVA_GAME = """
@@ -60,7 +61,7 @@ def test_a_java_world_that_another_process_holds_is_refused_by_name(world, cli, 
 
 
 def test_a_bedrock_world_that_another_process_has_open_is_refused(tmp_path, cli):
-    world = copy_world("bedrock-1.18", tmp_path)
+    world = build_world(tmp_path / "world")
     before = file_bytes(world)
     with another_process(BEDROCK_GAME, world / "db"):
         assert "is open in" in cli("light", world, "--yes", status=3).err

@@ -14,8 +14,9 @@ from pathlib import Path
 import pytest
 
 from bridge.writing.archives import UNDONE, write_archive
+from tests.bedrock_worlds import build_world
 from tests.builders import rock, saved
-from tests.shared import copy_world, file_bytes
+from tests.shared import file_bytes
 from world_io import Box, WorldError, open_save
 from world_io.saves import archive
 from world_io.saves.launchers import installed_saves
@@ -185,6 +186,26 @@ def test_names_whose_encoding_is_not_stated_keep_their_bytes(tmp_path, small, en
     assert name + b"/level.dat" in written and name + b"/new" in written
 
 
+@pytest.mark.parametrize("name", ["My map.zip", "My map.mcworld"])
+def test_an_archive_is_lit_and_undone_in_new_archives(tmp_path, cli, name):
+    is_bedrock = name.endswith("mcworld")
+    world = build_world(tmp_path / "world") if is_bedrock else saved(rock(Box(2, 2, 2, 40, 4, 12)), tmp_path / "world")
+    files = {path.as_posix(): data for path, data in file_bytes(world).items()}
+    files = under("" if is_bedrock else "maps/Cave/", files) | {"README.txt": b"Have fun"}
+    before = (original := packed(tmp_path / name, files)).read_bytes()
+    dark = cli("check", original, status=1).json["dark_before"]
+    cli("plan", original, "-o", tmp_path / "plan.json")
+    for command, ending in [(("light", original, "--yes"), "-lit"), (("apply", tmp_path / "plan.json"), "-lit-2")]:
+        lit = cli(*command).json
+        assert Path(lit["archive"]).stem == f"My map{ending}" and entries(lit["archive"])["README.txt"] == b"Have fun"
+        cli("check", lit["archive"], status=0)
+    assert cli("light", lit["archive"], "--yes").json["archive"] is None
+    undone = cli("undo", lit["archive"]).json
+    assert undone["removed"] == lit["torches"] > 0
+    assert cli("check", undone["archive"], status=1).json["dark_before"] == dark
+    assert original.read_bytes() == before and len(list(tmp_path.glob("My map*"))) == 4
+
+
 @pytest.fixture
 def home(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "home", lambda: tmp_path)
@@ -224,6 +245,14 @@ def test_java_saves_are_found_in_each_launcher(home):
         open_save("New World")
 
 
+def test_the_list_of_worlds(home, cli):
+    assert "No saves" in cli("worlds").err
+    path = saved(rock(Box(2, 2, 2, 3, 3, 3)), home / ".minecraft/saves/New World", "Deep Mine")
+    listed = cli("worlds")
+    assert [(save["name"], save["path"]) for save in listed.json["worlds"]] == [("Deep Mine", str(path))]
+    assert "Deep Mine" in listed.err
+
+
 def test_a_mistyped_name_gets_the_nearest(home):
     for folder in "Deep Mine", "Deep Mine (1)":
         saved(rock(Box(2, 2, 2, 3, 3, 3)), home / ".minecraft/saves" / folder, "Deep Mine")
@@ -235,7 +264,7 @@ def test_a_mistyped_name_gets_the_nearest(home):
 @pytest.mark.parametrize("folder", BEDROCK_FOLDERS)
 def test_bedrock_saves_are_found_by_the_name_in_the_game(home, folder):
     (worlds := home / folder / "games/com.mojang/minecraftWorlds").mkdir(parents=True)
-    path = copy_world("bedrock-1.18", worlds).rename(worlds / "Zm9vYmFy=")
+    path = build_world(worlds / "Zm9vYmFy=")
     (damaged := worlds / "YmFk=/db").mkdir(parents=True)
     damaged.with_name("level.dat").write_bytes(b"?")
     damaged.with_name("levelname.txt").write_text("Broken")

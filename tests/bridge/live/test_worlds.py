@@ -6,6 +6,7 @@ import shutil
 
 import pytest
 
+from bridge.cli.console import Console
 from bridge.live.rcon.folder import ServerFolder
 from bridge.writing.journal import live_journal
 from tests.bridge.live.java_stand_in import FOLIA_LACKS, PASSWORD
@@ -157,3 +158,50 @@ def test_chat_says_when_terrain_was_not_read(stand_in, world):
         say(stand_in.folder, "!light check")
         wait_for(lambda: live.replies)
         assert "1 chunk here could not be read" in live.replies[0][1]
+
+
+def test_chunks_are_released_when_a_run_is_stopped(stand_in, world, plan, cli, monkeypatch):
+    def stop_at_the_third(_, stage, done, total):
+        if stage == "Placing" and done == 3:
+            raise KeyboardInterrupt
+
+    path = plan(world)
+    stand_in.game.players.clear()
+    monkeypatch.setattr(Console, "progress", stop_at_the_third)
+    cli("apply", path, "--server-dir", stand_in.folder, status=130)
+    assert len(stand_in.game.lights()) == 3 and not stand_in.game.forced
+
+
+def test_chat_leaves_a_build_alone_and_names_it(stand_in):
+    room = Box(50, 20, 3, 60, 23, 12)
+    volume = rock(HALL, {(58, 20, 5): "crafting_table", (58, 20, 6): "furnace", (58, 20, 7): "chest"})
+    volume.fill(Box(49, 19, 3, 60, 19, 12), "minecraft:birch_planks")
+    volume.fill(Box(49, 20, 3, 49, 23, 12), "minecraft:birch_planks")
+    volume.fill(Box(49, 20, 8, 49, 21, 8), "minecraft:air")
+    second = stand_in.game.add_world(saved(volume, stand_in.folder / "base", "base"))
+    second.players["Alex"] = IN_HALL
+    del stand_in.game.players["Alex"]
+    with running(server_dir=str(stand_in.folder)) as live:
+        say(stand_in.folder, "!light 40")
+        assert "I leave alone the build at" in live.reply("Placed")
+    assert second.lights() and not any(map(room.has, second.lights()))
+
+
+def test_following_next_lights_the_cave_by_hand_and_places_nothing(stand_in):
+    second = stand_in.game.add_world(saved(rock(HALL), stand_in.folder / "hall", "hall"))
+    second.players["Alex"] = IN_HALL
+    stand_in.game.players = {"Eve": CAVERN}
+    with running(server_dir=str(stand_in.folder)) as live:
+        say(stand_in.folder, "!light next", "Eve")
+        live.reply("Only operators")
+        for _ in range(8):
+            say(stand_in.folder, "!light next 64")
+            reply = wait_for(lambda: live.replies).pop()[1]
+            if reply.startswith("Nothing to place"):
+                break
+            *stand, site = [tuple(map(int, found)) for found in re.findall(r"(-?\d+) (-?\d+) (-?\d+)", reply)]
+            assert second.particles[-1][0].startswith("{}.5 {}.5 {}.5".format(*site))
+            second.players["Alex"] = stand[0] if stand else second.players["Alex"]
+            second.changed[site] = "minecraft:torch"
+    assert reply == "Nothing to place. This cave is lit." and 1 < len(second.lights()) <= 4
+    assert not any("setblock" in command for command in stand_in.commands)
