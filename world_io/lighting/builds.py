@@ -15,7 +15,7 @@ from world_io.lighting.dug_rooms import Search, dug_rooms
 from world_io.lighting.farms import farms
 from world_io.lighting.landmarks import Landmarks, Mask, cells_around, offsets_in, weighs_nearby
 from world_io.lighting.light import Terrain
-from world_io.lighting.structures import Origins, kind_of
+from world_io.lighting.structures import kind_of
 from world_io.volume import Cells, Levels
 
 _MARGIN = 3
@@ -26,7 +26,7 @@ _STEPS_AROUND = {Role.FURNITURE: 2, Role.HOME: 5, Role.MACHINE: 3}
 _AROUND_MACHINES = offsets_in(Box.around((0, 0, 0), 2))
 
 _MASONRY_RADIUS = 3
-_WEIGHTS = {Role.RUBBLE: 2, Role.MASONRY: 3}
+_RUBBLE_WEIGHT, _MASONRY_WEIGHT = 2, 3
 _ENOUGH_WEIGHT = 90
 """30 planks or 45 cobblestones in a cube of 7. A bridge that is three wide has 21, and a floor 49."""
 _ROOM_RADIUS = 7
@@ -36,15 +36,14 @@ _UP = 3
 
 
 class Builds:
-    """Where the builds of one terrain are."""
+    """Where the builds of one terrain are, given the blocks that players placed."""
 
-    def __init__(self, landmarks: Landmarks, origins: Origins) -> None:
+    def __init__(self, landmarks: Landmarks, placed: Cells) -> None:
         terrain = self._terrain = landmarks.terrain
-        placed = origins.by_players
         roles = landmarks.roles[terrain.states[placed]]
         masonry = placed[(roles == Role.RUBBLE) | (roles == Role.MASONRY)]
         fittings, machines = placed[roles >= Role.FURNITURE], placed[roles == Role.MACHINE]
-        is_close = _lies_close(landmarks, masonry, origins.generated)
+        is_close = _lies_close(landmarks, masonry)
         self.blocks = np.concatenate([masonry[is_close], fittings])
         """The blocks that make up the builds."""
         self.farms = farms(landmarks, machines)
@@ -80,17 +79,11 @@ class Builds:
         return np.flatnonzero(self.nearness >= _INSIDE) if self.exist else self.blocks
 
 
-def _lies_close(landmarks: Landmarks, masonry: Cells, generated: Cells) -> Mask:
+def _lies_close(landmarks: Landmarks, masonry: Cells) -> Mask:
     """Flag the masonry that is part of a wall, a floor or a roof."""
-    terrain = landmarks.terrain
-    weights = np.zeros(len(landmarks.roles), np.int64)
-    for role, weight in _WEIGHTS.items():
-        weights[landmarks.roles == role] = weight
-    if weights[terrain.states[masonry]].sum() < _ENOUGH_WEIGHT:
-        return np.zeros(len(masonry), np.bool_)
-    ignored = np.zeros(len(terrain.states), np.bool_)
-    ignored[generated] = True
-    return weighs_nearby(terrain, masonry, weights, _MASONRY_RADIUS, _ENOUGH_WEIGHT, ignored)
+    is_rubble = landmarks.roles[landmarks.terrain.states[masonry]] == Role.RUBBLE
+    weights = np.where(is_rubble, _RUBBLE_WEIGHT, _MASONRY_WEIGHT)
+    return weighs_nearby(landmarks.terrain.volume, masonry, masonry, weights, _MASONRY_RADIUS, _ENOUGH_WEIGHT)
 
 
 def _rooms(terrain: Terrain, masonry: Cells, is_close: Mask, nearness: Levels) -> Cells:

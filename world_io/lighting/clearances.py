@@ -40,7 +40,7 @@ def needed_cells(landmarks: Landmarks) -> Cells:
     too_bright = too_bright[np.abs(too_bright).sum(axis=1) <= terrain.rules.lamp.level - _UPROOTING_LIGHT]
     needed = [volume.cells(volume.hung), _portal_frames(landmarks), _in_front(landmarks)]
     for names, offsets in (*_NEEDS, (_MUSHROOMS, too_bright)):
-        needed.append(cells_around(volume, landmarks.find(landmarks.called(names)), offsets))
+        needed.append(cells_around(volume, landmarks.named(names), offsets))
     if terrain.rules.block.endswith("lantern"):
         needed.append(_narrows(terrain))
     return np.concatenate(needed)

@@ -12,11 +12,11 @@ from world_io.geometry import EVERYWHERE, Area, Box, Position
 from world_io.kernels import kernel
 from world_io.lighting.light import States, Table, Terrain
 from world_io.lighting.structures import in_any, without_monsters
-from world_io.volume import Cells, Positions, Volume
+from world_io.volume import Cells, Volume
 
 _BEARS, _FEET = Flag.BEARS.value, Flag.FITS_FEET.value
-_FLOORS_A_COLUMN = 4
-"""Room is made for this many at first."""
+_Offsets = NDArray[np.uint64]
+"""Unsigned, so that numba does not test each index for being negative."""
 
 
 def floors(terrain: Terrain, area: Area, clip: Box = EVERYWHERE) -> Cells:
@@ -30,11 +30,11 @@ def floors(terrain: Terrain, area: Area, clip: Box = EVERYWHERE) -> Cells:
     cells = cells[has_room]
     if volume.safe_biomes is not None:
         cells = cells[~_biomes_around(volume, volume.safe_biomes, cells).all(axis=0)]
-    places = volume.positions(cells)
-    spawns = ~in_any(without_monsters(volume), places)
+    if quiet := without_monsters(volume):
+        cells = cells[~in_any(quiet, volume.positions(cells))]
     if rules.afk:
-        spawns &= rules.afk.spawns_at(places)
-    return cells[spawns][np.argsort(_z_order(places[spawns] - volume.origin))]
+        cells = cells[rules.afk.spawns_at(volume.positions(cells))]
+    return cells[np.argsort(_z_order(volume, cells))]
 
 
 def _footholds(terrain: Terrain, heights: NDArray[np.int32]) -> Cells:
@@ -43,23 +43,34 @@ def _footholds(terrain: Terrain, heights: NDArray[np.int32]) -> Cells:
     # A mod's rock is unknown to us, and the floor under it must not be passed over.
     is_roof = terrain.has(Flag.NATURAL | Flag.UNKNOWN) & ~terrain.has(Flag.FITS_FEET | Flag.NO_ROOF)
     in_area = heights[0] <= heights[1]
-    columns = np.flatnonzero(in_area.any(axis=0))
+    rows, columns = np.flatnonzero(in_area.any(axis=1)), np.flatnonzero(in_area.any(axis=0))
     if not len(columns):
-        return np.empty(0, np.int64)
-    rows = np.flatnonzero(in_area.any(axis=1))
+        return columns
+    height, depth, width = states.shape
+    row_starts = (rows * width + columns[0]).astype(np.uint64)
+    layer, length = np.uint64(depth * width), np.uint64(columns[-1] - columns[0] + 1)
+    lowest = max(heights[0][in_area].min(), 1)
+    layer_starts = np.arange(height - 1, lowest - 1, -1).astype(np.uint64) * layer
+    # Memory that is never written costs nothing.
+    found, roofed = np.empty(len(terrain.states), np.uint32), np.zeros(depth * width, np.uint8)
     wanted = np.array([scope != "caves", scope != "surface"])
-    count = _FLOORS_A_COLUMN * len(rows) * len(columns)
-    while True:
-        found, roofed = np.empty(count, np.int64), np.zeros(states.shape[1:], np.uint8)
-        count = _scan(states, terrain.flags, is_roof, heights, rows, columns[0], columns[-1], wanted, roofed, found)
-        if count <= len(found):
-            return found[:count]
+    count = _scan(
+        terrain.states, terrain.flags, is_roof, layer_starts, layer, row_starts, length, wanted, roofed, found
+    )
+    cells = found[:count].astype(np.int64)
+    level = cells // (depth * width)
+    column = cells - level * (depth * width)
+    return cells[(heights[0].reshape(-1)[column] <= level) & (level <= heights[1].reshape(-1)[column])]
 
 
-def _z_order(places: Positions) -> Cells:
+def _z_order(volume: Volume, cells: Cells) -> Cells:
     """Interleave the bits of x, z and y."""
-    spread = sum((np.arange(places.max(initial=0) + 1) >> bit & 1) << 3 * bit for bit in range(20))
-    return np.take(spread, places) @ (1, 4, 2)
+    height, depth, width = volume.states.shape
+    numbers = np.arange(max(height, depth, width))
+    spread = np.sum([(numbers >> bit & 1) << 3 * bit for bit in range(len(numbers).bit_length())], axis=0)
+    of_column = (2 * spread[:depth, None] + spread[:width]).reshape(-1)
+    level = cells // (depth * width)
+    return 4 * spread[level] + of_column[cells - level * (depth * width)]
 
 
 def _biomes_around(volume: Volume, biomes: NDArray[np.bool_], cells: Cells) -> NDArray[np.bool_]:
@@ -83,40 +94,34 @@ def _scan(
     states: States,
     flags: Table,
     is_roof: NDArray[np.bool_],
-    heights: NDArray[np.int32],
-    rows: Cells,
-    first_x: int,
-    last_x: int,
+    layer_starts: _Offsets,
+    layer: np.uint64,
+    row_starts: _Offsets,
+    length: np.uint64,
     wanted: NDArray[np.bool_],
     roofed: NDArray[np.uint8],
-    found: Cells,
+    found: NDArray[np.uint32],
 ) -> int:
-    """Put footholds into `found` as far as they fit, and count them. `wanted` is for the surface, then for caves.
+    """Put the footholds of some rows into `found`, and count them. `wanted` is for the surface, then for caves.
 
     Going down a column, a roof or a floor can only come where the block changes. In sky and rock it seldom does.
     """
-    height, depth, width = states.shape
     count = 0
-    for y in range(height - 1, 0, -1):
-        for z in rows:
-            upper, lower = states[y, z, first_x:], states[y - 1, z, first_x:]
-            changes = 0
-            for i in range(last_x - first_x + 1):
-                changes |= upper[i] ^ lower[i]
-            for i in range(last_x - first_x + 1 if changes else 0):
-                if upper[i] == lower[i]:
+    for layer_start in layer_starts:
+        for row_start in row_starts:
+            start, changes = layer_start + row_start, False
+            for cell in range(start, start + length):
+                changes |= states[cell] != states[cell - layer]
+            if not changes:
+                continue
+            for cell in range(start, start + length):
+                here, below = states[cell], states[cell - layer]
+                if here == below:
                     continue
-                x = first_x + i
-                if is_roof[upper[i]]:
-                    roofed[z, x] = 1
-                elif (
-                    flags[upper[i]] & _FEET
-                    and flags[lower[i]] & _BEARS
-                    and wanted[roofed[z, x]]
-                    and heights[0, z, x] <= y <= heights[1, z, x]
-                ):
-                    if count < len(found):
-                        found[count] = (y * depth + z) * width + x
+                if is_roof[here]:
+                    roofed[cell - layer_start] = 1
+                elif flags[here] & _FEET and flags[below] & _BEARS and wanted[roofed[cell - layer_start]]:
+                    found[count] = cell
                     count += 1
     return count
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Container
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +10,7 @@ from numpy.typing import NDArray
 from world_io.blocks.roles import Names, Role, identify
 from world_io.blocks.traits import Flag
 from world_io.geometry import Box
-from world_io.kernels import kernel
-from world_io.lighting.light import States, Table, Terrain
+from world_io.lighting.light import Table, Terrain
 from world_io.volume import Cells, Positions, Volume
 
 Mask = NDArray[np.bool_]
@@ -42,13 +40,16 @@ class Landmarks:
         self._states = terrain.states[self.cells]
         self._present = np.bincount(self._states, minlength=len(known)) > 0
 
-    def called(self, names: Container[str]) -> Mask:
+    def called(self, names: Names | tuple[str, ...]) -> Mask:
         """Flag the entries of the palette that have one of some names."""
         return np.array([name in names for name in self._distinct_names], np.bool_)[self._name_numbers]
 
     def find(self, wanted: Mask) -> Cells:
         """Return the landmarks whose palette entries are flagged."""
         return self.cells[wanted[self._states]] if (wanted & self._present).any() else self.cells[:0]
+
+    def named(self, names: Names | tuple[str, ...]) -> Cells:
+        return self.find(self.called(names))
 
 
 def offsets_in(box: Box) -> Positions:
@@ -61,34 +62,36 @@ def cells_around(volume: Volume, cells: Cells, offsets: Positions) -> Cells:
     return volume.cells(volume.positions(cells)[:, None] + offsets) if len(cells) else cells
 
 
-def has_nearby(terrain: Terrain, cells: Cells, wanted: Mask, radius: int) -> Mask:
-    """Flag the cells that have a wanted block in the cube around them."""
-    return weighs_nearby(terrain, cells, wanted.astype(np.int64), radius, enough=1)
+def has_nearby(volume: Volume, cells: Cells, blocks: Cells, radius: int) -> Mask:
+    """Flag the cells that have one of some blocks in the cube around them."""
+    return weighs_nearby(volume, cells, blocks, np.ones(len(blocks), np.int64), radius, enough=1)
 
 
-def weighs_nearby(
-    terrain: Terrain, cells: Cells, weights: Table, radius: int, enough: int, ignored: Mask | None = None
-) -> Mask:
-    """Flag the cells around which the blocks of a cube weigh enough, not counting the cells flagged as `ignored`."""
+def weighs_nearby(volume: Volume, cells: Cells, blocks: Cells, weights: Table, radius: int, enough: int) -> Mask:
+    """Flag the cells that have, in the cube around them, blocks whose weights add up to enough."""
     heavy = np.zeros(len(cells), np.bool_)
-    if len(cells) and weights.any():
-        ignored = np.zeros(0, np.bool_) if ignored is None else ignored
-        _weigh(terrain.volume.states, weights, ignored, cells, radius, enough, heavy)
+    if not len(cells) or weights.sum() < enough:
+        return heavy
+    # The cells of one row of a cube have consecutive numbers, so its weight is a difference of running totals.
+    order = np.argsort(blocks, kind="stable")
+    blocks, weight_before = blocks[order], np.concatenate([[0], np.cumsum(weights[order])])
+    _, depth, width = volume.states.shape
+    x, z = cells % width, cells // width % depth
+    row_start, row_end = cells - np.minimum(radius, x), cells + np.minimum(radius + 1, width - x)
+    undecided, totals = np.arange(len(cells)), np.zeros(len(cells), np.int64)
+    around = sorted(range(-radius, radius + 1), key=abs)
+    for dy in around:
+        for dz in around:
+            step = (dy * depth + dz) * width
+            row = (
+                weight_before[blocks.searchsorted(row_end + step)]
+                - weight_before[blocks.searchsorted(row_start + step)]
+            )
+            totals += row * ((z >= -dz) & (z < depth - dz))
+        is_light = totals < enough
+        heavy[undecided[~is_light]] = True
+        undecided, totals, z = undecided[is_light], totals[is_light], z[is_light]
+        row_start, row_end = row_start[is_light], row_end[is_light]
+        if not len(undecided):
+            break
     return heavy
-
-
-@kernel
-def _weigh(states: States, weights: Table, ignored: Mask, cells: Cells, radius: int, enough: int, heavy: Mask) -> None:
-    height, depth, width = states.shape
-    for i in range(len(cells)):
-        middle_y, middle_z, middle_x = cells[i] // (depth * width), cells[i] // width % depth, cells[i] % width
-        total = 0
-        for y in range(max(middle_y - radius, 0), min(middle_y + radius + 1, height)):
-            for z in range(max(middle_z - radius, 0), min(middle_z + radius + 1, depth)):
-                for x in range(max(middle_x - radius, 0), min(middle_x + radius + 1, width)):
-                    weight = weights[states[y, z, x]]
-                    if weight and not (len(ignored) and ignored[(y * depth + z) * width + x]):
-                        total += weight
-            if total >= enough:
-                heavy[i] = True
-                break

@@ -39,7 +39,7 @@ class Scene:
 
     def targets(self, floors: Cells, clip: Box = EVERYWHERE) -> Cells:
         """Return the cells to light: those of `floors` that are not left alone, then the free cells of spawners."""
-        cells = np.concatenate([floors, np.setdiff1d(self._spawner_cells(clip), floors)])
+        cells = np.concatenate([floors, _without(self._spawner_cells(clip), floors)])
         return cells[self.sites.left_alone(cells) == 0]
 
     def _spawner_cells(self, clip: Box) -> Cells:
@@ -86,8 +86,8 @@ class Scene:
 
     def _light_that_stops(self, spawner: int) -> int:
         """What a spawner holds is told by its place: blazes in the Nether, and silverfish by an end portal."""
-        terrain, frames = self.terrain, self.sites.landmarks.called(("end_portal_frame",))
-        by_portal = has_nearby(terrain, np.array([spawner]), frames, _SILVERFISH_FROM_PORTAL)[0]
+        terrain, frames = self.terrain, self.sites.landmarks.named(("end_portal_frame",))
+        by_portal = has_nearby(terrain.volume, np.array([spawner]), frames, _SILVERFISH_FROM_PORTAL)[0]
         if by_portal or terrain.rules.dimension == NETHER:
             return max(terrain.rules.min_light, _STOPS_BLAZES_AND_SILVERFISH)
         return terrain.rules.min_light
@@ -126,3 +126,11 @@ class Scene:
         for state in unknown:
             weights[name_of(terrain.volume.palette[state])] += int(touches[state])
         return weights
+
+
+def _without(few: Cells, many: Cells) -> Cells:
+    """As `np.setdiff1d` for `few` that are sorted, but without sorting the many."""
+    if not len(few):
+        return few
+    nearest = np.minimum(few.searchsorted(many), len(few) - 1)
+    return np.delete(few, nearest[few[nearest] == many])

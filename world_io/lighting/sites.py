@@ -114,7 +114,7 @@ class Sites:
         self._like_rock = np.zeros(len(terrain.states), np.bool_)
         if not rules.on_builds:
             placed = origins(self.landmarks)
-            self.builds = Builds(self.landmarks, placed)
+            self.builds = Builds(self.landmarks, placed.by_players)
             self._like_rock[placed.like_rock] = True
         self._sides = [_SIDES.index(side) for side in rules.sides]
         self._sides_in_reach = sides_in_reach(terrain) if rules.by_hand else None
@@ -206,7 +206,8 @@ class Sites:
 
     def _usable_sides(self, cells: Cells, found: Levels) -> Levels:
         """Return for each cell a bit for each direction in which it has a support that may be used."""
-        return found & (_USABLE_SIDES if self._sides_in_reach is None else self._sides_in_reach[cells])
+        in_reach = np.uint8(_USABLE_SIDES) if self._sides_in_reach is None else self._sides_in_reach[cells]
+        return found & in_reach
 
 
 def _where(reason: Reason, marks: NDArray[Any] | None) -> Refusal | None:

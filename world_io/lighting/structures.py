@@ -10,7 +10,7 @@ import numpy as np
 
 from world_io.blocks.roles import Generated, Role, generated_kinds
 from world_io.geometry import WORLD_EDGE, Box
-from world_io.lighting.landmarks import Landmarks, Mask, cells_around, has_nearby, offsets_in, weighs_nearby
+from world_io.lighting.landmarks import Landmarks, Mask, cells_around, has_nearby, offsets_in
 from world_io.volume import Cells, Positions, Volume
 
 _SIGN_RADIUS = 4
@@ -27,7 +27,6 @@ class Origins(NamedTuple):
     """The cells of the blocks that are not terrain, by who placed them."""
 
     by_players: Cells
-    generated: Cells
     like_rock: Cells
     """The generated masonry that may hold a light."""
 
@@ -48,7 +47,7 @@ def origins(landmarks: Landmarks) -> Origins:
             explained = open_questions[belongs]
             generated[explained] = True
             in_cave[explained] = kind.cave
-    return Origins(cells[~generated], cells[generated], cells[in_cave & is_masonry[states]])
+    return Origins(cells[~generated], cells[in_cave & is_masonry[states]])
 
 
 @lru_cache(maxsize=1024)
@@ -67,32 +66,29 @@ def _recorded_boxes(volume: Volume) -> dict[Generated, list[Box]]:
 
 def _belongs(landmarks: Landmarks, cells: Cells, places: Positions, kind: Generated, boxes: list[Box]) -> Mask:
     """Flag the cells that lie in a structure of one kind."""
-    terrain = landmarks.terrain
+    terrain, volume = landmarks.terrain, landmarks.terrain.volume
     inside = in_any(boxes, places)
     maybe_leg = ~inside & landmarks.called(kind.legs)[terrain.states[cells]]
     if maybe_leg.any():
         inside[maybe_leg] = in_any([box._replace(y1=-WORLD_EDGE) for box in boxes], places[maybe_leg])
     if inside.all() or kind.dimension not in (None, terrain.rules.dimension):
         return inside
-    inside[~inside] = has_nearby(terrain, cells[~inside], landmarks.called(kind.signs), _SIGN_RADIUS)
-    inside[~inside] = _near_a_floor_of(landmarks, cells[~inside], landmarks.called(kind.floor_signs))
-    if (weak_signs := landmarks.called(kind.weak_signs)).any():
+    inside[~inside] = has_nearby(volume, cells[~inside], landmarks.named(kind.signs), _SIGN_RADIUS)
+    inside[~inside] = _near_a_floor_of(volume, cells[~inside], landmarks.named(kind.floor_signs))
+    if len(weak_signs := landmarks.named(kind.weak_signs)):
         unsure = np.flatnonzero(~inside)
-        unsure = unsure[~has_records(terrain.volume, cells[unsure])]
-        inside[unsure] = has_nearby(terrain, cells[unsure], weak_signs, _SIGN_RADIUS)
+        unsure = unsure[~has_records(volume, cells[unsure])]
+        inside[unsure] = has_nearby(volume, cells[unsure], weak_signs, _SIGN_RADIUS)
     return inside
 
 
-def _near_a_floor_of(landmarks: Landmarks, cells: Cells, signs: Mask) -> Mask:
+def _near_a_floor_of(volume: Volume, cells: Cells, signs: Cells) -> Mask:
     """Flag the cells that have some signs near them, none of which has another close above it."""
-    terrain = landmarks.terrain
-    near = has_nearby(terrain, cells, signs, _SIGN_RADIUS)
+    near = has_nearby(volume, cells, signs, _SIGN_RADIUS)
     if near.any():
-        found = landmarks.find(signs)
-        above = cells_around(terrain.volume, found, _CLOSE_ABOVE).reshape(len(found), -1)
-        flat = np.zeros(len(terrain.states), np.bool_)
-        flat[found[~signs[terrain.states[above]].any(axis=1)]] = True
-        near[near] = ~weighs_nearby(terrain, cells[near], signs.astype(np.int64), _SIGN_RADIUS, 1, ignored=flat)
+        above = cells_around(volume, signs, _CLOSE_ABOVE).reshape(len(signs), -1)
+        in_walls = signs[np.isin(above, signs).any(axis=1)]
+        near[near] = ~has_nearby(volume, cells[near], in_walls, _SIGN_RADIUS)
     return near
 
 
