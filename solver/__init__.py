@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from solver.files import load_matrix
     from solver.qubo.compress import compress, dynamic_range
     from solver.qubo.formulations import admm_qubo, logsumexp_qubo, max_coverage_qubo, overlap_qubo, slack_qubo
+    from solver.qubo.weighted import weighted_qubo
 
 __all__ = [
     "Iteration",
@@ -28,13 +29,14 @@ __all__ = [
     "slack_qubo",
     "solve",
     "solve_distances",
+    "weighted_qubo",
 ]
 
 
 def __getattr__(name: str) -> Any:
     # numba and dimod take most of a second to import, so they wait until they are needed.
     if name in __all__:
-        for module in ("api", "files", "qubo.formulations", "qubo.compress"):
+        for module in ("api", "files", "qubo.formulations", "qubo.compress", "qubo.weighted"):
             if found := getattr(import_module(f"solver.{module}"), name, None):
                 return found
     raise AttributeError(f"module 'solver' has no attribute {name!r}")

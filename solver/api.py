@@ -11,13 +11,13 @@ import numpy as np
 from solver.classical import auto, budget, exact
 from solver.classical.greedy import ScanOrder, greedy, prune, repair, scan
 from solver.classical.part import Part, merged
-from solver.classical.reduce import Reduced, drop_dominated_columns, reduce, unreduced
+from solver.classical.reduce import drop_dominated_columns, reduce, unreduced
 from solver.classical.seams import Proof, Seams, prove
 from solver.clock import Clock
 from solver.cover import Cover, Flags
 from solver.crew import Crew
 from solver.errors import SolverError
-from solver.model import Iteration, Options, Progress, Solution
+from solver.model import Options, Progress, Solution, Step
 
 if TYPE_CHECKING:
     from solver.qubo.backend import Backend
@@ -72,8 +72,9 @@ def solve_piece(
     whole = Cover.of(matrix)
     cover = whole.without_empty_rows()
     backend = _backend(options)
-    trace: list[Iteration] = []
-    bound = proof = None
+    calls_before = backend.calls if backend else 0
+    trace: list[Step] = []
+    bound = proof = own_cover = None
     with Crew(threads) as crew:
         if options.method == "scan":
             scanned = np.flatnonzero(scan(whole, scan_order))[: options.budget]
@@ -81,16 +82,22 @@ def solve_piece(
         elif options.budget is not None:
             chosen, method = _most_rows(cover.renumbered(), options, backend, clock)
         elif backend and options.formulation == "paper":
-            from solver.qubo.whole import paper_admm
+            from solver.qubo.whole import paper_admm, smallest_cover
 
             chosen, trace = paper_admm(cover, backend, options, clock)
             method = f"the paper's ADMM ({backend.name}), unrepaired"
+            own_cover = smallest_cover(trace)
         elif options.method == "greedy":
             chosen, method = greedy(cover), "greedy"
         else:
             reduced = reduce(cover, crew) if options.presolve else unreduced(cover)
             parts = crew.map(lambda piece: Part(piece, crew=crew), reduced.rest.components(crew))
-            method = _improve(parts, options, backend, clock, trace, crew)
+            if backend:
+                from solver.qubo.stages import sample_parts
+
+                method, trace, own_cover = sample_parts(reduced, parts, backend, options, clock)
+            else:
+                method = _improve(parts, options, clock, crew)
             # Each of these columns has a row to itself in its part, so none is redundant.
             chosen = cover.flags(np.concatenate([reduced.forced, *(part.column_ids[part.best] for part in parts)]))
             bound = len(reduced.forced) + sum(part.bound for part in parts)
@@ -98,7 +105,10 @@ def solve_piece(
         if start is not None and options.budget is None:
             chosen = _no_worse_than(cover, cover.flags(start), chosen)
         uncovered = np.flatnonzero(whole.by_row.sums(chosen, crew) == 0)
-    return Solution(np.flatnonzero(chosen), method, bound, uncovered, tuple(trace)), proof
+    calls = backend.calls - calls_before if backend else 0
+    if backend and not calls:
+        method = backend.never_called("reductions and greedy" if options.presolve else "greedy")
+    return Solution(np.flatnonzero(chosen), method, bound, uncovered, tuple(trace), calls, own_cover), proof
 
 
 def _no_worse_than(cover: Cover, start: Flags, chosen: Flags) -> Flags:
@@ -144,20 +154,7 @@ def _backend(options: Options) -> Backend | None:
     return Backend.of(options)
 
 
-def _improve(
-    parts: list[Part], options: Options, backend: Backend | None, clock: Clock, trace: list[Iteration], crew: Crew
-) -> str:
-    if backend:
-        from solver.qubo import whole, windows
-
-        if options.formulation == "slack":
-            trace += whole.sample_slack(parts, backend, options.seed)
-        for part in parts:
-            part.tighten(_BOUND_EPOCHS)
-        if options.formulation == "slack":
-            return f"slack QUBO ({backend.name}), repaired"
-        trace += windows.improve(parts, backend, options, clock)
-        return f"admm ({backend.name})"
+def _improve(parts: list[Part], options: Options, clock: Clock, crew: Crew) -> str:
     if options.method == "exact":
         for done, part in enumerate(sorted(parts, key=lambda part: len(part.cover.columns))):
             part.tighten(_BOUND_EPOCHS)

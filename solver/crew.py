@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Self, TypeVar
 
-
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 

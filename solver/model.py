@@ -13,14 +13,17 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
-    from solver.qubo.backend import Backend
-
 METHODS = ("auto", "admm", "search", "exact", "greedy", "scan")
 FORMULATIONS = ("admm", "paper", "slack", "logsumexp")
 PAID_CALLS = 30
+_LARGEST = 1000
 
 Progress = Callable[[float], None]
 """Called now and then with the share of the work that is done. It may raise to stop the solve."""
+
+
+class SharedSampler:
+    """A sampler that is set up already, so that several solves share its cap on calls. See `qubo.backend.Backend`."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,7 @@ class Options:
     """How to solve. The same options give the same solution unless `time_limit` cuts the run."""
 
     method: str = "auto"
-    sampler: str | dimod.Sampler | Backend | None = None
+    sampler: str | dimod.Sampler | SharedSampler | None = None
     """A name, `package.module:Class` or an instance. Implies the method `admm`."""
     sampler_parameters: Mapping[str, Any] = field(default_factory=dict)
     formulation: str = "admm"
@@ -46,6 +49,14 @@ class Options:
     """Shrink each QUBO's dynamic range first. The sampler `qpu` always does."""
     max_calls: int | None = None
     """The most sampler calls to make. Paid samplers have a cap by default."""
+    sampler_arguments: Mapping[str, Any] = field(default_factory=dict)
+    """For the constructor of a sampler that is given by name."""
+    mu0: float | None = None
+    """ADMM's first penalty. In the formulation `admm` it is a factor, since each row has its own."""
+    rho: float | None = None
+    """The factor by which ADMM changes its penalties."""
+    alpha: float | None = None
+    """The sharpness of LogSumExp."""
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -57,6 +68,11 @@ class Options:
         for name in ("budget", "rounds", "iterations", "max_calls"):
             if (value := getattr(self, name)) is not None and value < 1:
                 raise SolverError(f"{name.replace('_', ' ')} must be at least 1, not {value}")
+        for name in ("mu0", "alpha"):
+            if (value := getattr(self, name)) is not None and not 0 < value <= _LARGEST:
+                raise SolverError(f"{name} must be above 0 and at most {_LARGEST}, not {value}")
+        if self.rho is not None and not 1 <= self.rho <= _LARGEST:
+            raise SolverError(f"rho must be from 1 to {_LARGEST}, not {self.rho}")
         if self.seed < 0:
             raise SolverError(f"the seed must be 0 or more, not {self.seed}")
         if self.time_limit is not None and not 0 <= self.time_limit < float("inf"):
@@ -83,8 +99,30 @@ class Iteration(NamedTuple):
     torches: int
     violations: int
     mu: float
+    """The penalty, or the mean of the rows' penalties."""
     columns: tuple[int, ...] = ()
-    """Given where one run takes the whole problem."""
+    """Given where one run takes the whole problem or a whole component."""
+
+
+class Step(Iteration):
+    """An iteration that also knows where it belongs. The additions are attributes, so it unpacks like any other."""
+
+    energy: float = 0.0
+    """Of the sample, in the QUBO of this call."""
+    component: int | None = None
+    """None where one run takes the whole problem."""
+    window: int | None = None
+    """None where one run takes the whole component."""
+
+    @classmethod
+    def of(cls, iteration: Iteration, energy: float, component: int | None = None, window: int | None = None) -> Step:
+        step = cls(*iteration)
+        step.energy, step.component, step.window = energy, component, window
+        return step
+
+    def named(self) -> dict[str, Any]:
+        """Return the figures as JSON has them."""
+        return {name: getattr(self, name) for name in ("torches", "violations", "mu", "energy", "component", "window")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,4 +136,7 @@ class Solution:
     """No cover of the coverable rows has fewer columns."""
     uncovered: NDArray[np.int64]
     """Every row that the columns leave uncovered, those that no column covers among them."""
-    trace: tuple[Iteration, ...] = ()
+    trace: tuple[Step, ...] = ()
+    sampler_calls: int = 0
+    sampler_cover: int | None = None
+    """The size of the best cover that the sampler gave with no repair, forced columns included."""

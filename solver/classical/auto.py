@@ -27,7 +27,9 @@ _FIRST_STEPS = 150
 """Swaps for each torch."""
 _ONE_SEARCH = 250
 """Torches. A search succeeds only when all of its piece is covered at once, so larger pieces go in windows."""
-_FIRST_SWEEPS = 3
+_NEAR_ENOUGH = 1.05
+"""A piece that stays further above its LP, as open ground does, goes in windows too."""
+_FIRST_SWEEPS = 4
 _DUAL_WEIGHT = 100
 """A row starts the search with weight 1, plus its dual times this."""
 _QUICK_FOR_HIGHS = 400
@@ -44,7 +46,7 @@ class _Sweep(NamedTuple):
     """How far a column's load in the window's own LP may fall short of 1 for it to be searched."""
 
 
-_FIRST_SWEEP = _Sweep(80, 100, 0.0)
+_FIRST_SWEEP = _Sweep(60, 200, 0.0)
 _SWEEPS = (_Sweep(60, 300, 0.0), _Sweep(100, 600, 0.01), _Sweep(40, 600, 0.03), _Sweep(120, 1200, 0.0))
 _WIDE_MARGINS = (0.05, 0.05, 0.1, 0.05, 0.3)
 """By round, the same for the LP of the whole part. Only these columns enter a window."""
@@ -101,9 +103,13 @@ def _search_support(part: Part, random: np.random.Generator, clock: Clock, crew:
 
     def work(task: tuple[Cover, np.random.Generator]) -> Flags:
         piece, random = task
-        if lp.primal[piece.column_ids].sum() <= _ONE_SEARCH:
-            return _searched(piece, lp, _FIRST_STEPS, int(random.integers(2**31)), target)
-        best = _rounded(piece, lp.primal[piece.column_ids])
+        fractional = lp.primal[piece.column_ids].sum()
+        if fractional <= _ONE_SEARCH:
+            best = _searched(piece, lp, _FIRST_STEPS, int(random.integers(2**31)), target)
+            if best.sum() <= max(_FIRST_SWEEP.torches, _NEAR_ENOUGH * fractional):
+                return best
+        else:
+            best = _rounded(piece, lp.primal[piece.column_ids])
         for _ in range(_FIRST_SWEEPS):
             best = _swept(piece, best, _FIRST_SWEEP, random, clock, crew, lp)
         return best

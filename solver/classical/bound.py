@@ -68,7 +68,7 @@ class Relaxation:
             self.feasible = feasible
 
     def _run_epoch(self, crew: Crew) -> None:
-        """Iterate on the rows and columns that are in use or nearly tight. Soon they hold a twentieth of the entries."""
+        """Iterate on the rows and columns that are in use or nearly tight. Those soon hold few of the entries."""
         cover = self.cover
         if self._epoch == 0:
             rows, columns = np.arange(cover.n_rows, dtype=np.uint32), np.arange(cover.n_columns, dtype=np.uint32)

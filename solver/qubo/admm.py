@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.cover import Flags, Floats
-from solver.model import Iteration
+from solver.model import Options
 from solver.qubo.backend import Backend
 from solver.qubo.formulations import x_step
 
@@ -22,19 +22,23 @@ class Settings:
     whole_slack: bool = True
     """Whether z is an integer, as it is when D holds only zeros and ones."""
 
+    def under(self, options: Options) -> Settings:
+        """Return these settings with the μ₀ and ρ that the options name, if any."""
+        return replace(self, mu=options.mu0 or self.mu, rho=options.rho or self.rho)
+
 
 PAPER = Settings(full_z_step=False)
 
 
 def iterates(
     d: Floats, backend: Backend, settings: Settings, random: np.random.Generator
-) -> Iterator[tuple[Flags, float]]:
-    """Yield each x with the μ that gave it, for as long as the backend may be called."""
+) -> Iterator[tuple[Flags, float, float]]:
+    """Yield each x with the μ that gave it and its energy, for as long as the backend may be called."""
     gram = d.T @ d
     z, multipliers, mu = np.zeros(len(d)), np.zeros(len(d)), settings.mu
     while not backend.spent:
-        x = backend.minimise(x_step(d, gram, z, multipliers, mu), random)
-        yield x, mu
+        x, energy = backend.sample(x_step(d, gram, z, multipliers, mu), random)
+        yield x, mu, energy
         excess = d @ x - 1
         new_z = np.maximum(0, excess + multipliers / mu if settings.full_z_step else excess)
         if settings.whole_slack:
@@ -47,7 +51,3 @@ def iterates(
         elif dual > 10 * mu * primal:
             mu /= settings.rho
         z = new_z
-
-
-def record(covers: Floats, x: Flags, mu: float) -> Iteration:
-    return Iteration(int(x.sum()), int((covers @ x == 0).sum()), mu, tuple(np.flatnonzero(x).tolist()))

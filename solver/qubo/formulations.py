@@ -10,9 +10,12 @@ import numpy as np
 from solver.cover import Cover, Floats
 from solver.errors import SolverError
 
+ALPHA = 2.0
 MAX_VARIABLES = 4000
 """A QUBO is built dense, so this keeps one at 128 MB."""
 _MAX_ENTRIES = 50_000_000
+_MAX_EXPONENT = 300
+"""The QUBO squares each coefficient, and a float ends near e⁷⁰⁹."""
 
 
 def dense(matrix: Any) -> Floats:
@@ -102,17 +105,20 @@ def overlap_qubo(matrix: Any, budget: int) -> dimod.BinaryQuadraticModel:
     return model(-sizes - 2 * beta * budget, np.triu(gram, 1) + beta, float(beta * budget**2))
 
 
-def logsumexp_constraints(distances: Any, radius: float, alpha: float = 2.0) -> Floats:
+def logsumexp_constraints(distances: Any, radius: float, alpha: float = ALPHA) -> Floats:
     """Return `A` such that `Ax ≥ 1` says: the smooth minimum of a row's distances to chosen columns is in reach.
 
     The paper's constant P is taken to infinity, which keeps an unchosen column from counting. Half a step is
     added to the radius, so that rounding cannot decide a row that is exactly in reach.
     """
-    return dense(np.exp(alpha * (radius + 0.5 - np.asarray(distances, float))))
+    exponents = alpha * (radius + 0.5 - np.asarray(distances, float))
+    if exponents.max(initial=0) > _MAX_EXPONENT:
+        raise SolverError(f"with α = {alpha:g}, LogSumExp's coefficients overflow. Choose a smaller alpha")
+    return dense(np.exp(exponents))
 
 
 def logsumexp_qubo(
-    distances: Any, radius: float, z: Any, multipliers: Any, mu: float, alpha: float = 2.0
+    distances: Any, radius: float, z: Any, multipliers: Any, mu: float, alpha: float = ALPHA
 ) -> dimod.BinaryQuadraticModel:
     """Return ADMM's x-step with the LogSumExp constraints in the place of `D`."""
     return admm_qubo(logsumexp_constraints(distances, radius, alpha), z, multipliers, mu)

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import importlib
+import os
+import sys
+from collections.abc import Mapping
 from typing import Any
 
 import dimod
@@ -13,6 +16,8 @@ from solver.errors import SamplerError, SolverError
 
 _MAX_CLIQUE = 64
 """Longer chains break too often to be of use."""
+_MAX_DENSE = 4000
+"""Tabu search keeps the QUBO as a dense matrix."""
 
 
 def _ocean(module: str) -> Any:
@@ -26,7 +31,9 @@ class Annealing(SimulatedAnnealingSampler):
     """Simulated annealing, with a short schedule whose range is found without a loop in Python."""
 
     def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:
-        if "beta_schedule" not in parameters:
+        if "beta_range" in parameters:
+            parameters = {"num_sweeps": 100, **parameters}
+        elif "beta_schedule" not in parameters:
             linear, (_, _, couplings), _ = bqm.to_numpy_vectors()
             hot = max(np.abs(linear).max(initial=0), np.abs(couplings).max(initial=0), 1e-9)
             parameters = {"beta_range": (2 / hot, 200 / min(hot, 4)), "num_sweeps": 100, **parameters}
@@ -35,6 +42,8 @@ class Annealing(SimulatedAnnealingSampler):
 
 class Tabu(TabuSampler):
     """Tabu search, limited by steps and not by time, so that a seed gives the same sample on any machine."""
+
+    max_variables = _MAX_DENSE
 
     def sample(self, bqm: dimod.BinaryQuadraticModel, **parameters: Any) -> dimod.SampleSet:
         steps = {"timeout": None, "num_restarts": 0, "coefficient_z_first": 200, "lower_bound_z": 5000}
@@ -47,8 +56,28 @@ class _Sampler(dimod.Sampler):
         return {}
 
 
+class Noise(_Sampler):
+    """The control: random bits that know nothing of the model. Each is 1 with the probability `density`."""
+
+    def __init__(self, density: float = 0.5) -> None:
+        if not 0 <= density <= 1:
+            raise SolverError(f"the density of noise must be from 0 to 1, not {density}")
+        self._density = density
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return {"seed": []}
+
+    def sample(self, bqm: dimod.BinaryQuadraticModel, seed: int | None = None) -> dimod.SampleSet:
+        bits = np.random.default_rng(seed).random((1, bqm.num_variables)) < self._density
+        values = np.where(bits, 1, min(bqm.vartype.value)).astype(np.int8)
+        return dimod.SampleSet.from_samples_bqm((values, bqm.variables), bqm)
+
+
 class TabuAndAnnealing(_Sampler):
     """The two raced in dwave-hybrid. Neither is interrupted, so the winner does not depend on timing."""
+
+    max_variables = _MAX_DENSE
 
     def __init__(self) -> None:
         self._hybrid = _ocean("hybrid")
@@ -96,36 +125,44 @@ class Annealer(_Sampler):
         return self._by_size[size].sample(bqm, **{"num_reads": 50, **parameters})
 
 
-def _leap(class_name: str) -> Any:
+def _leap(class_name: str, **arguments: Any) -> Any:
     system = _ocean("dwave.system")
     if not _ocean("dwave.cloud.config").load_config().get("token"):
         raise SolverError("D-Wave's samplers need an API token. Set DWAVE_API_TOKEN, or run: dwave config create")
     try:
-        return getattr(system, class_name)()
+        return getattr(system, class_name)(**arguments)
     except Exception as error:
         raise SamplerError(f"could not reach D-Wave: {error}. Check the token with: dwave ping") from error
 
 
-def by_name(name: str) -> Any:
-    match name:
-        case "sa":
-            return Annealing()
-        case "tabu":
-            return Tabu()
-        case "tabu-sa":
-            return TabuAndAnnealing()
-        case "qpu":
-            return _leap("DWaveSampler")
-        case "leap-hybrid":
-            return _leap("LeapHybridSampler")
+def by_name(name: str, arguments: Mapping[str, Any]) -> Any:
+    if name in _LEAP:
+        return _leap(_LEAP[name], **arguments)
     module, _, attribute = name.partition(":")
-    if not attribute:
-        raise SolverError(
-            f"there is no sampler {name!r}. Use sa, tabu, tabu-sa, qpu, leap-hybrid or package.module:Class"
-        )
+    if name not in _LOCAL and not attribute:
+        raise SolverError(f"there is no sampler {name!r}. Use {', '.join([*_LOCAL, *_LEAP])} or package.module:Class")
     try:
-        return getattr(importlib.import_module(module), attribute)()
+        return (_LOCAL.get(name) or getattr(_imported(module), attribute))(**arguments)
+    except SolverError:
+        raise
     except Exception as error:
         raise SolverError(
-            f"cannot make the sampler {name}: {error}. It must be a class that takes no arguments"
+            f"cannot make the sampler {name}: {error}. It must be a class that is installed or in the current folder, "
+            "and --sampler-arg gives its constructor's arguments"
         ) from error
+
+
+def _imported(module: str) -> Any:
+    """Import a module that is installed or, failing that, in the current folder."""
+    folder = os.getcwd()
+    # It comes last and only for this import, so that a stray file there shadows nothing.
+    sys.path.append(folder)
+    try:
+        importlib.invalidate_caches()
+        return importlib.import_module(module)
+    finally:
+        del sys.path[len(sys.path) - 1 - sys.path[::-1].index(folder)]
+
+
+_LOCAL = {"sa": Annealing, "tabu": Tabu, "tabu-sa": TabuAndAnnealing, "noise": Noise}
+_LEAP = {"qpu": "DWaveSampler", "leap-hybrid": "LeapHybridSampler"}

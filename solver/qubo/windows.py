@@ -1,69 +1,35 @@
-"""ADMM on problems of any size: free a few torches that lie close together, and solve for those alone."""
+"""ADMM on problems of any size: free some torches that lie close together, and solve for those alone."""
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
 
 import numpy as np
 
-from solver.classical.greedy import prune, repair
-from solver.classical.part import Part
-from solver.classical.reduce import reduce, unreduced
+from solver.classical.bound import Relaxation
+from solver.classical.greedy import repair
+from solver.classical.part import Part, merged
+from solver.classical.reduce import drop_dominated
 from solver.clock import Clock
-from solver.cover import Cover, Flags, Index, Ints
+from solver.cover import Cover, Flags
 from solver.model import Iteration, Options
-from solver.qubo.admm import Settings, iterates
+from solver.qubo import weighted
 from solver.qubo.backend import Backend
 
-_WINDOW = 8
-"""Torches freed at a time."""
-_ITERATIONS = 15
-_MU = 8.0
-"""Times the window's torches for each row. Each window varies it up to fourfold, so that retries differ."""
-_DEFAULT_ROUNDS = 4
-_SMALL_PROBLEM_WINDOWS = 240
-"""Without a limit, rounds go on until about this many windows have been tried."""
+_TORCHES = 40
+_TORCHES_UNREDUCED = 12
+_VARIABLES_PER_TORCH = 6
+"""About so many columns does the LP favour."""
+_MOST_VARIABLES = 1000
+_CALLS = 60
+_CALLS_UNDER_A_CAP = 15
+_LP_EPOCHS = 6
 
 
-def improve(parts: list[Part], backend: Backend, options: Options, clock: Clock) -> list[Iteration]:
-    """Sweep windows over the unsolved parts, and keep each result that is no worse."""
-    random = np.random.default_rng(options.seed)
-    trace: list[Iteration] = []
-    per_round = sum(windows_per_round(part.count) for part in parts if not part.solved)
-    for _ in clock.rounds(max(_DEFAULT_ROUNDS, _SMALL_PROBLEM_WINDOWS // max(per_round, 1))):
-        queue = [part for part in parts if not part.solved for _ in range(windows_per_round(part.count))]
-        if not queue:
-            break
-        for done, part in enumerate(queue):
-            if backend.spent or clock.expired(done / len(queue)):
-                return trace
-            if not part.solved:
-                _solve_window(part, backend, options, random, trace)
-    return trace
-
-
-def windows_per_round(torches: int) -> int:
-    return -(-2 * torches // _WINDOW)
-
-
-def nearby(cover: Cover, chosen: Flags, random: np.random.Generator) -> Iterator[int]:
-    """Yield up to a window of chosen columns, each found by a short random walk from an earlier one."""
-
-    def any_of(items: Index | Ints) -> int:
-        return int(items[random.integers(len(items))])
-
-    found = [any_of(np.flatnonzero(chosen))]
-    yield found[0]
-    for _ in range(25 * _WINDOW):
-        column = any_of(cover.columns_of(any_of(cover.rows_of(any_of(np.array(found))))))
-        covering = cover.columns_of(any_of(cover.rows_of(column)))
-        for neighbour in covering[chosen[covering]].tolist():
-            if neighbour not in found and len(found) < _WINDOW:
-                found.append(neighbour)
-                yield neighbour
-        if len(found) == _WINDOW:
-            return
+def window_torches(backend: Backend, options: Options) -> int:
+    """Return how many torches to free at a time."""
+    wanted = _TORCHES if options.presolve else _TORCHES_UNREDUCED
+    return int(max(2, min(wanted, backend.max_variables / _VARIABLES_PER_TORCH)))
 
 
 def fitted(cover: Cover, must_stay: Flags, size: int, random: np.random.Generator) -> Cover:
@@ -73,32 +39,39 @@ def fitted(cover: Cover, must_stay: Flags, size: int, random: np.random.Generato
     rank = cover.by_column.sizes * random.random(cover.n_columns)
     rank[must_stay] = np.inf
     keep = cover.flags(np.argsort(-rank, kind="stable")[: max(size, must_stay.sum())])
-    return cover.select(np.ones(cover.n_rows, np.bool_), keep)
+    return cover.select(columns=keep)
 
 
-def _solve_window(
-    part: Part, backend: Backend, options: Options, random: np.random.Generator, trace: list[Iteration]
-) -> None:
-    cover = part.cover
-    freed = list(itertools.islice(nearby(cover, part.best, random), max(2, backend.window_variables // 4)))
-    kept = part.best & ~cover.flags(freed)
-    window = cover.select(cover.times_covered(kept) == 0)
-    forced, _, rest = reduce(window) if options.presolve else unreduced(window)
-    kept[forced] = True
-    allowed = len(freed) - len(forced)
-    if rest.n_rows:
-        known = repair(rest, part.best[rest.column_ids])
-        rest = fitted(rest, known, backend.window_variables, random)
-        d, best = rest.dense(), None
-        settings = Settings(mu=_MU * 4 ** random.uniform(-1, 1) * allowed / rest.n_rows)
-        for x, mu in itertools.islice(iterates(d, backend, settings, random), options.iterations or _ITERATIONS):
-            trace.append(Iteration(int(x.sum()), int((d @ x == 0).sum()), mu))
-            candidate = repair(rest, x)
-            if best is None or candidate.sum() <= best.sum():
-                best = candidate
-            if best.sum() < allowed:
-                break
-        if best is None or best.sum() > allowed:
-            return
-        kept[rest.column_ids[best]] = True
-    part.best = prune(cover, kept)
+def solve_window(
+    part: Part, freed: Flags, backend: Backend, options: Options, clock: Clock, random: np.random.Generator
+) -> list[tuple[Iteration, float]]:
+    """Keep the window's repaired iterates wherever they are no worse. Return them with their energies."""
+    kept = part.best & ~freed
+    window = part.cover.select(part.cover.times_covered(kept) == 0)
+    if not window.n_rows:
+        return []
+    lp, bound = None, 1
+    if options.presolve:
+        window = drop_dominated(window)
+        lp = Relaxation(window)
+        lp.run(_LP_EPOCHS)
+        bound = lp.bound
+    core, mu = weighted.pose(window.renumbered(), options, lp)
+    ids = window.column_ids
+    size = int(min(backend.max_variables, _MOST_VARIABLES))
+    core = fitted(core, repair(core, freed[ids[core.column_ids]]), size, random)
+    if core.n_columns > size or not weighted.fits(core):
+        return []
+    calls = options.iterations or (_CALLS if backend.max_calls is None else _CALLS_UNDER_A_CAP)
+    trace, best = [], None
+    for x, iteration, energy in itertools.islice(
+        weighted.iterates(weighted.Posed(core, mu), backend, options, random), calls
+    ):
+        trace.append((iteration, energy))
+        best = repair(core, x) if best is None else merged(core.renumbered(), best, repair(core, x))
+        if best.sum() <= bound or clock.expired():
+            break
+    if best is not None:
+        kept[ids[core.column_ids[best]]] = True
+        part.offer(kept)
+    return trace
