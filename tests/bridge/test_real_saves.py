@@ -61,8 +61,11 @@ def test_light_check_light_undo(tmp_path, cli, name, dimension, x, z):
             chunk.position for chunk in save.read_chunks(dimension, save.chunks(dimension, EVERYWHERE), {}, False)
         ]
         x, z = (value - 3 for value in sorted(finished)[len(finished) // 2])
-    box = Box.of_chunks(x + 1, z + 1, 4)._replace(y1=-64, y2=319)
+    has_few_caves = dimension.endswith("inf_dim") or name.endswith("many-blocks")
+    box = (Box.of_chunks(x, z, 6) if has_few_caves else Box.of_chunks(x + 1, z + 1, 4))._replace(y1=-64, y2=319)
     area = "--dimension", dimension, "--box", *box, "--scope", "all" if dimension.endswith("end") else "caves"
+    # That dimension's terrain is made of blocks that only players place elsewhere.
+    area += ("--on-builds",) if dimension.endswith("inf_dim") else ()
     add_sign(folder)
     files, chunks = file_bytes(world), anvil.all_chunks(folder)
     old_volume, old_light = light_in(save, dimension, box)
