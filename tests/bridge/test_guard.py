@@ -379,3 +379,16 @@ def test_the_guard_takes_any_mangled_chunk_for_harm(strip):
         flipped = old[:at] + bytes([old[at] ^ generator.randint(1, 255)]) + old[at + 1 :]
         with pytest.raises(Harm):
             check_chunk(old, generator.choice((flipped, old[:at], old + b"\0")), intent)
+
+
+@pytest.mark.parametrize(("darkens", "complaint"), [(False, "taken away"), (True, "add light")])
+@pytest.mark.parametrize("new", [0x46, 0x64])
+def test_the_guard_lets_light_move_one_way_only(darkens, complaint, new):
+    def chunk(byte):
+        section = nbtlib.Compound(Y=nbtlib.Byte(0), BlockLight=nbtlib.ByteArray([0] * 2047 + [byte]))
+        return anvil.serialise(nbtlib.File({"sections": nbtlib.List([section])}))
+
+    intent = Intent(place={}, remove={}, darkens=darkens, game_version=3953)
+    check_chunk(chunk(0x55), chunk(0x44 if darkens else 0x66), intent)
+    with pytest.raises(Harm, match=complaint):
+        check_chunk(chunk(0x55), chunk(new), intent)

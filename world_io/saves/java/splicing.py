@@ -25,6 +25,12 @@ _RELIGHT_KEEPS_STORED_LIGHT = 3105
 """The data version of 1.19."""
 _NESTED_BLOCKS = 2834
 """The first snapshot of 1.18 that has `block_states`."""
+_CHUNK_FIELDS = nbt.Wanted(
+    ("DataVersion", "sections", "Sections", "isLightOn", "starlight.light_version", "HeightMap", "Heightmaps"), "Level"
+)
+_SECTION_FIELDS = nbt.Wanted(
+    ("Y", "BlockLight", "SkyLight", "Blocks", "Data", "Palette", "BlockStates", "palette", "data"), "block_states"
+)
 _NUMERIC_IDS = dict.fromkeys(states.AIRS, (0, 0)) | {
     state: (LEGACY_TORCH_ID, LEGACY_TORCH_DATA[side]) for side, state in LAMPS["torch"].states.items()
 }
@@ -36,19 +42,18 @@ def spliced(data: bytes, blocks: Mapping[int, CellChanges], light: Mapping[int, 
     `game_version` is the data version of the game that runs the world.
     """
     chunk = _Layout(data)
-    sections = {y: chunk.section(y) for y in blocks.keys() | light.keys()}
-    if missing := [y for y, found in sections.items() if found is None]:
-        return spliced(chunk.with_sections(missing), blocks, light, game_version)
+    heights = blocks.keys() | light.keys()
+    if missing := heights - chunk.heights.keys():
+        chunk = _Layout(chunk.with_sections(missing))
     # A chunk that is newer than level.dat shows that a newer game has run the world.
     marks = _marks_to_delete(max(game_version, chunk.data_version))
     splices = [_deletion(chunk.fields[name]) for name in marks if name in chunk.fields]
-    for y, found in sections.items():
-        assert found
-        section, fields = found
+    for y in heights:
+        section = chunk.section(y)
         if y in blocks:
-            splices += chunk.change_blocks(section, fields, blocks[y])
+            splices += chunk.change_blocks(section, blocks[y])
         if y in light:
-            splices.append(nbt.put(section, fields, "BlockLight", _nibbles(light[y])))
+            splices.append(_put(section, "BlockLight", _nibbles(light[y])))
     return nbt.splice(chunk.data, splices)
 
 
@@ -70,45 +75,40 @@ class _Layout:
     def __init__(self, data: bytes) -> None:
         self.data = data
         self._holder = nbt.root(data)
-        self.fields = self._holder.fields()
+        self.fields = self._holder.some_fields(_CHUNK_FIELDS)
         self.data_version = self.fields.integer("DataVersion")
-        if "Level" in self.fields:
-            self._holder = self.fields["Level"]
-            self.fields = self._holder.fields()
         self._list_name = "sections" if "sections" in self.fields else "Sections"
-        self._sections = self.fields[self._list_name].items() if self._list_name in self.fields else []
-        self._first_height = _height_of(self._sections[0]) if self._sections else 0
+        self._listing = self.fields.get(self._list_name)
+        table = self._listing.table(_SECTION_FIELDS).tolist() if self._listing else []
+        self.heights = {Tag(data, *row[0]).integer(): row for row in table}
 
-    def section(self, y: int) -> tuple[Tag, Fields] | None:
-        """Return a section and its fields. The game lists sections in order, so the first guess is usually right."""
-        guess = max(0, y - self._first_height)
-        for section in self._sections[guess : guess + 1] + self._sections:
-            fields = section.fields()
-            if fields["Y"].integer() == y:
-                return section, fields
-        return None
+    def section(self, y: int) -> Fields:
+        """Return a section's fields, with those of its `block_states` among them."""
+        found = zip(_SECTION_FIELDS.names, self.heights[y], strict=True)
+        return Fields({name: Tag(self.data, *place) for name, place in found if place[0]})
 
-    def change_blocks(self, section: Tag, fields: Fields, changes: CellChanges) -> list[Splice]:
+    def change_blocks(self, section: Fields, changes: CellChanges) -> list[Splice]:
         if self.data_version < versions.PALETTES:
-            return _change_ids(section, fields, changes)
+            return _change_ids(section, changes)
         is_nested = self._list_name == "sections" or self.data_version >= _NESTED_BLOCKS
-        if "block_states" not in fields and ("Palette" in fields or not is_nested):
-            palette, data = _repacked(fields.get("Palette"), fields.get("BlockStates"), changes, self.data_version)
-            return [nbt.put(section, fields, "Palette", palette), nbt.put(section, fields, "BlockStates", data)]
-        inner = fields.within("block_states")
-        palette, data = _repacked(inner.get("palette"), inner.get("data"), changes, self.data_version)
-        replacements = {"palette": palette, "data": data}
-        content = {name: (tag.kind, tag.raw) for name, tag in inner.items()} | replacements
+        if "block_states" not in section and ("Palette" in section or not is_nested):
+            palette, data = _repacked(section.get("Palette"), section.get("BlockStates"), changes, self.data_version)
+            return [_put(section, "Palette", palette), _put(section, "BlockStates", data)]
+        palette, data = _repacked(section.get("palette"), section.get("data"), changes, self.data_version)
+        if "palette" not in section:
+            return [_put(section, "block_states", nbt.compound({"palette": palette, "data": data}))]
         if _length(palette) == 1:
-            del content["data"]
-        return [nbt.put(section, fields, "block_states", nbt.compound(content))]
+            return [_put(section, "palette", palette), *([_deletion(section["data"])] if "data" in section else [])]
+        return [_put(section, "palette", palette), _put(section, "data", data, after="palette")]
 
-    def with_sections(self, heights: list[int]) -> bytes:
+    def with_sections(self, heights: set[int]) -> bytes:
         """Return the chunk with empty sections added."""
-        sections = {_height_of(tag): (tag.kind, tag.raw) for tag in self._sections}
+        present = self._listing.raw_items() if self._listing else []
+        sections = dict(zip(self.heights, present, strict=True))
         sections |= {y: nbt.compound(self._empty_section(y)) for y in heights}
         listing = nbt.listing([sections[y] for y in sorted(sections)])
-        return nbt.splice(self.data, [nbt.put(self._holder, self.fields, self._list_name, listing)])
+        holder = self.fields.get("Level") or self._holder
+        return nbt.splice(self.data, [nbt.put(holder, self.fields, self._list_name, listing)])
 
     def _empty_section(self, y: int) -> dict[str, Payload]:
         fields = {"Y": nbt.number(nbt.BYTE, y)}
@@ -123,7 +123,7 @@ class _Layout:
             fields["Palette"] = palette_tag([states.AIR], self.data_version)
             fields["BlockStates"] = nbt.array(nbt.LONG_ARRAY, np.zeros(256))
         fields["BlockLight"] = _nibbles(nothing)
-        if not self._sections or any("SkyLight" in tag.fields() for tag in self._sections):
+        if not self.heights or any("SkyLight" in self.section(height) for height in self.heights):
             fields["SkyLight"] = _nibbles(self._sky_light(y))
         return fields
 
@@ -137,20 +137,21 @@ class _Layout:
         return 15 * (np.arange(16 * y, 16 * y + 16)[:, None] >= np.resize(heights, 256))
 
 
-def _height_of(section: Tag) -> int:
-    return section.fields()["Y"].integer()
+def _put(section: Fields, name: str, value: Payload, after: str = "Y") -> Splice:
+    """Return the splice that replaces a field, or adds it after another."""
+    field = nbt.compound({name: value})[1][:-1]
+    if name in section:
+        return section[name].head, section[name].end, field
+    return section[after].end, section[after].end, field
 
 
-def _change_ids(section: Tag, fields: Fields, changes: CellChanges) -> list[Splice]:
+def _change_ids(section: Fields, changes: CellChanges) -> list[Splice]:
     """Up to 1.12 a block is a byte and a nibble of data. The third nibble, for mods, is 0 in air and torches."""
-    ids = fields["Blocks"].array(nbt.BYTE_ARRAY).copy()
-    data = packing.unpack_nibbles(fields["Data"].array(nbt.BYTE_ARRAY))
+    ids = section["Blocks"].array(nbt.BYTE_ARRAY).copy()
+    data = packing.unpack_nibbles(section["Data"].array(nbt.BYTE_ARRAY))
     for cell, state in changes.items():
         ids[cell], data[cell] = _NUMERIC_IDS[state]
-    return [
-        nbt.put(section, fields, "Blocks", nbt.array(nbt.BYTE_ARRAY, ids)),
-        nbt.put(section, fields, "Data", _nibbles(data)),
-    ]
+    return [_put(section, "Blocks", nbt.array(nbt.BYTE_ARRAY, ids)), _put(section, "Data", _nibbles(data))]
 
 
 def _repacked(

@@ -26,7 +26,7 @@ _NUMERIC_BLOCKS = {
 }
 _V1_19, _UNSPANNED = 3105, 2529
 _BLOCK_HOLDERS = {b"Blocks", b"Palette", b"block_states"}
-_DARKNESS = bytes(4 + 2048)
+_DARKNESS = (2048).to_bytes(4) + bytes(2048)
 _WRAPPER = b"\x08\x00\x00"
 _AIR_NAME: Value = STRING, b"\x00\x0dminecraft:air"
 _AIR_COMPOUND: Value = COMPOUND, b"\x08\x00\x04Name\x00\x0dminecraft:air\x00"
@@ -126,6 +126,8 @@ def _check_light(old: Mapping[bytes, Value], new: Mapping[bytes, Value], intent:
         return
     after = byte_array(new[b"BlockLight"], 2048)
     was_there = b"BlockLight" in old and len(old[b"BlockLight"][1]) > 4
+    if not was_there and not intent.darkens:
+        return
     before = byte_array(old[b"BlockLight"], 2048) if was_there else _DARKNESS
     if any_nibble_above(after, before) if intent.darkens else any_nibble_above(before, after):
         raise Harm("an undo would add light" if intent.darkens else "light would be taken away")
