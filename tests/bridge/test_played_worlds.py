@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from bridge import plan_world
+from bridge import check_world, plan_world
 from tests.builders import floor_positions, saved
 from tests.shared import shared
 from tests.world_io.scenes import FARM_ROOM, added_light, cellar, ground, hopper_farm, put, room, strip_mine
 from world_io import Area, Box, Volume, open_save
+from world_io.blocks.traits import ModBlock
 from world_io.lighting.landmarks import offsets_in
 from world_io.lighting.light import Terrain
 from world_io.lighting.scene import Scene
@@ -75,7 +76,7 @@ def test_no_torch_goes_into_a_door_or_a_portal_or_above_a_sapling(name):
 
 def test_lanterns_do_not_plug_a_tunnel_and_the_summary_says_why():
     plan = plan_world(shared("cases/worlds/tunnel"), block="lantern")
-    assert all(light.x in (1, 46) for light in plan.lights)
+    assert not len(plan.lights)
     assert list(plan.summary.dark_reasons) == ["in_the_way"]
 
 
@@ -105,6 +106,13 @@ def test_a_fortress_is_lit():
     plan = plan_world(shared("worlds/paper-1.20.1"), Area(Box(610, 0, 274, 670, 127, 334)), dimension="nether")
     assert "minecraft:nether_bricks" in {light.support for light in plan.lights}
     assert not {"only_builds", "in_build", "near_build"} & plan.summary.dark_reasons.keys()
+
+
+def test_a_mods_forest_is_no_cave():
+    world = shared("worlds/java-1.12.2-forge")
+    trees = ModBlock("*:*_leaves", "oak_leaves"), ModBlock("*:*_log", "oak_log")
+    guessed, declared = (check_world(world, dimension="dim7", mod_blocks=mods).floors for mods in ((), trees))
+    assert declared > 10_000 and guessed == pytest.approx(declared, rel=0.01)
 
 
 def test_a_world_of_modded_rock_is_two_commands_from_lit(tmp_path, cli):

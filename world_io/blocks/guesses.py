@@ -25,6 +25,7 @@ _GUESSES = (
     Guess("glass", "glass"),
     Guess("glass_pane", "^pane"),
     Guess("oak_fence", "fence"),
+    Guess("ladder", "ladder"),
     Guess("stone_bricks", "bricks?|^tiles?|cobblestone|lodestone|grindstone|waystone|gravestone|tombstone"),
     Guess("iron_ore", "^ores?", terrain=True),
     Guess("stone", "stone|rock|slate|granite|diorite|andesite|basalt|marble|tuff|chalk|shale|gneiss|schist|gabbro|"

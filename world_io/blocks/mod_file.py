@@ -18,7 +18,8 @@ version = 1
 """
 _PLAIN_NAME = re.compile(r"[A-Za-z0-9_.|/-]+:[A-Za-z0-9_.:|/-]+")
 """Names come from the world. Any other could break out of its quotes, or be taken for a pattern."""
-_SHARE_OF_ROCK, _MANY_FLOORS = 0.1, 200
+_SHARE_OF_ROCK, _MANY_FLOORS = 1 / 3, 200
+"""A block whose name tells nothing is offered as stone if it has this much of all the weight, and this much in all."""
 
 
 def suggested_mod_blocks(unknown: Mapping[str, int] | Iterable[str]) -> str:
@@ -30,7 +31,7 @@ def suggested_mod_blocks(unknown: Mapping[str, int] | Iterable[str]) -> str:
         if kind := guess(name):
             text += f'\n[blocks."{name}"]\nlike = "{kind.like}"\n'
         elif weights[name] > _SHARE_OF_ROCK * total and weights[name] >= _MANY_FLOORS:
-            text += f'\n[blocks."{name}"]\nlike = "stone"  # Its name tells nothing, but caves are made of it.\n'
+            text += f'\n[blocks."{name}"]\nlike = "stone"  # Its name tells nothing, but many floors touch it.\n'
         else:
             text += f'\n# [blocks."{name}"]\n# like = "stone"\n'
     return text

@@ -65,7 +65,7 @@ REASON_TEXT = {
     "no_site": "nothing in reach can hold a light",
     "in_build": "inside a build, which is left alone; --on-builds lights it",
     "near_build": "a light would crowd a build, or shine into a farm; --on-builds allows it",
-    "in_the_way": "a light would block a tunnel, a machine, a portal or a plant",
+    "in_the_way": "a light would be in the way of a machine, a portal or a plant, or a lantern would plug a tunnel",
     "out_of_reach": "no player could reach the sites near it; leave out --by-hand",
     "unknown_block": "inside an unknown block that may be a plant; see --mod-blocks",
 }

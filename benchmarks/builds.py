@@ -1,0 +1,39 @@
+"""What it costs to tell builds from structures: the same `light` run with and without, by CPU time."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+from benchmarks.measure import target
+from benchmarks.scale import repeated_world
+
+_SIDE, _REPEATS = 48, 3
+_WITH = "from bridge.cli import run; raise SystemExit(run(sys.argv[1:]))"
+# `--on-builds` skips the recognition. Farms also widen what is read around each tile, so that is taken back too.
+_WITHOUT = (
+    f"from world_io.lighting import sites; sites.CONTEXT = sites.CLOSE_CONTEXT; sys.argv.append('--on-builds'); {_WITH}"
+)
+
+
+def _light(program, original, scratch):
+    """Return the CPU seconds and the JSON of a run on a fresh copy of a world, with nothing remembered."""
+    world = shutil.copytree(original, scratch / "run" / "world")
+    command = [sys.executable, "-c", f"import sys; {program}", "light", str(world), "--yes", "--json", "--jobs", "1"]
+    environment = os.environ | {"CAVELIGHT_STATE_DIR": str(scratch / "run" / "state")}
+    before = os.times()
+    output = subprocess.run(command, capture_output=True, text=True, check=True, env=environment).stdout
+    after = os.times()
+    shutil.rmtree(scratch / "run")
+    seconds = after.children_user + after.children_system - before.children_user - before.children_system
+    return seconds, json.loads(output)
+
+
+def main(scratch):
+    world = repeated_world(scratch / "original", _SIDE)
+    pairs = [(_light(_WITH, world, scratch), _light(_WITHOUT, world, scratch)) for _ in range(_REPEATS)]
+    # The least of several runs leaves out compiling, and most of the noise.
+    (ours, result), (plain, plain_result) = (min(runs, key=lambda run: run[0]) for runs in zip(*pairs, strict=True))
+    print(f"{_SIDE**2:,} chunks: {result['torches']} torches with, {plain_result['torches']} without")
+    target(ours <= 1.15 * plain, f"{ours:.2f} s against {plain:.2f} s: {ours / plain - 1:.1%} more (at most 15%)")
