@@ -88,8 +88,6 @@ class Volume:
         self.chunks: dict[ChunkPosition, ChunkFacts] = {}
         self.unread: dict[ChunkPosition, Unread] = {}
         """Terrain that could not be judged. A chunk that the game never finished is not that."""
-        self.keeps_structures = False
-        """Whether the source records its structures, so that no piece means no structure."""
         self.structures: list[Piece] = []
         """The pieces that reach into `box`."""
         self.hung: list[Position] = []
@@ -97,7 +95,7 @@ class Volume:
         self.also_read: set[ChunkPosition] = set()
         """The chunks, near or far, in which the starts of `structures` were looked for."""
         self.section_index: SectionIndex | None = None
-        """Whoever writes to `states` other than through `fill` has to set this to None."""
+        """Set by a save, and dropped by `number` and `fill`. Any other change of `states` has to drop it, too."""
 
     def sections_with(self, wanted: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Return, as [y, z, x], which cubes of 16 from the corner of `box` may hold a state flagged in `wanted`."""
@@ -112,6 +110,8 @@ class Volume:
         return {chunk: why.detail for chunk, why in self.unread.items() if why.cause == DAMAGED}
 
     def number(self, state: str) -> int:
+        # Whoever asks may be about to write it into `states`.
+        self.section_index = None
         if state not in self._numbers:
             if len(self.palette) > np.iinfo(np.uint16).max:
                 raise WorldError("this area has more than 65,535 block states. Take a smaller one")
@@ -120,10 +120,11 @@ class Volume:
         return self._numbers[state]
 
     def numbers(self, states: list[str]) -> NDArray[np.uint16]:
+        known = self._numbers
         try:
-            return np.fromiter(map(self._numbers.__getitem__, states), np.uint16, len(states))
+            return np.fromiter(map(known.__getitem__, states), np.uint16, len(states))
         except KeyError:
-            return np.fromiter(map(self.number, states), np.uint16, len(states))
+            return np.array([known.get(state) or self.number(state) for state in states], np.uint16)
 
     def window(self, box: Box) -> tuple[slice, slice, slice]:
         """Return the slices for the part of a box that lies inside."""
@@ -139,7 +140,6 @@ class Volume:
 
     def fill(self, box: Box, state: str) -> None:
         self.states[self.window(box)] = self.number(state)
-        self.section_index = None
 
     def __setitem__(self, position: Position, state: str) -> None:
         self.fill(Box(*position, *position), state)

@@ -12,7 +12,7 @@ from world_io.blocks.state import AIR, UNLOADED, VOID
 from world_io.errors import DamagedData
 from world_io.geometry import Box, ChunkPosition
 from world_io.saves.base import Chunk
-from world_io.saves.packed import SIZE, PackedSections, Y
+from world_io.saves.packed import SIZE, Canvas, PackedSections, Y
 from world_io.volume import DAMAGED, ChunkFacts, SectionIndex, Unread, Volume
 
 
@@ -74,6 +74,7 @@ class _Painter:
     def __init__(self, volume: Volume) -> None:
         self._volume = volume
         self._levels = range(volume.box.y1 >> 4, (volume.box.y2 >> 4) + 1)
+        self._canvas = Canvas(volume.states, self._levels.start)
         self._fills: dict[range, NDArray[np.uint16]] = {}
         self._painted: list[_Column] = []
 
@@ -89,7 +90,7 @@ class _Painter:
         x = chunk.position[0] - (volume.box.x1 >> 4)
         z = chunk.position[1] - (volume.box.z1 >> 4)
         numbers, fill = volume.numbers(sections.palette), self._fill(chunk.levels)
-        sections.paint(volume.states, (x, z), bottom, numbers, fill)
+        self._canvas.paint(sections, (x, z), numbers, fill)
         self._painted.append(_Column(x, z, sections.layout, numbers, fill))
         for y, levels in chunk.light.items():
             if y in self._levels:

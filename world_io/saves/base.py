@@ -94,7 +94,6 @@ class Save(ABC):
     """Text that copies of this world share and other worlds do not, if the save tells. It gives no seed away."""
     simulation_distance: int | None = None
     """On Bedrock, the chunks around a player that are ticked."""
-    keeps_structures = False
     cannot_write: str | None = None
     """Why nothing may be written to this save, with the way out."""
 
@@ -200,7 +199,6 @@ class Save(ABC):
         unread: dict[ChunkPosition, Unread] = {}
         volume = assemble(list(self.read_chunks(dimension, box.chunks(), unread, light)), box)
         volume.unread |= unread
-        volume.keeps_structures = self.keeps_structures
         return volume
 
 

@@ -59,7 +59,7 @@ class PackedSections(Mapping[int, Section]):
             return Section(palette, None)
         cube = np.zeros((18, 18, 18), np.uint16)
         numbers = (np.arange(len(self.palette)) - row[FIRST]).astype(np.uint16)
-        self.paint(cube, (0, 0), y, numbers, np.zeros(1, np.uint16))
+        Canvas(cube, y).paint(self, (0, 0), numbers, np.zeros(1, np.uint16))
         return Section(palette, cube[1:-1, 1:-1, 1:-1].reshape(-1))
 
     @cached_property
@@ -70,27 +70,29 @@ class PackedSections(Mapping[int, Section]):
             return None
         return max(self.heights[: bisect.bisect_right(self.layout[:, FIRST].tolist(), solid)])
 
-    def paint(
-        self,
-        states: NDArray[np.uint16],
-        place: tuple[int, int],
-        bottom: int,
-        numbers: NDArray[np.uint16],
-        fill: NDArray[np.uint16],
-    ) -> None:
-        """Write a column of a volume's padded `states`, whose lowest section is `bottom`.
 
-        `place` is its x and z in chunks, and `numbers` has the volume's number for each entry of the palette.
+class Canvas:
+    """A volume's padded `states`, whose lowest section has the height `bottom`."""
+
+    def __init__(self, states: NDArray[np.uint16], bottom: int) -> None:
+        _, depth, width = states.shape
+        # Behind the padding's first cell, every row of a chunk starts on a whole pair of cells.
+        self._pairs = states.reshape(-1)[1:-1].view(np.uint32)
+        self._row_step, self._layer_step, self._bottom = width // 2, depth * width // 2, bottom
+        cells = np.empty(4096 + SPARE, np.uint16)
+        self._scratch = cells, cells.view(np.uint32)
+
+    def paint(
+        self, sections: PackedSections, place: tuple[int, int], numbers: NDArray[np.uint16], fill: NDArray[np.uint16]
+    ) -> None:
+        """Write the column whose x and z, in chunks from the volume's corner, are `place`.
+
+        `numbers` has the volume's number for each entry of the palette.
         `fill` has, for each section of the volume, the number to write if this chunk lacks it.
         """
-        _, depth, width = states.shape
-        # Behind the padding's first cell, every row of a chunk starts on a whole pair.
-        target = states.reshape(-1)[1:-1].view(np.uint32)
-        corner = (depth + 16 * place[1] + 1) * width + 16 * place[0]
-        column = corner // 2, width // 2, depth * width // 2, bottom
-        cells = np.empty(4096 + SPARE, np.uint16)
-        source = self.data, self.layout, numbers, self.spanning
-        if not _paint(target, *column, fill, *source, cells, cells.view(np.uint32)):
+        corner = self._layer_step + (16 * place[1] + 1) * self._row_step + 8 * place[0]
+        column = self._pairs, corner, self._row_step, self._layer_step, self._bottom, fill
+        if not _paint(*column, sections.data, sections.layout, numbers, sections.spanning, *self._scratch):
             raise DamagedData(OUTSIDE_PALETTE)
 
 

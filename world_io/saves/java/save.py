@@ -176,9 +176,7 @@ class JavaSave(Save):
         volume = assemble(chunks, box, reader.detail)
         volume.unread |= unread
         volume.hung += reader.hung_cells(volume.chunks)
-        old_files = folders.old_structure_files(dimension, self._folders)
-        reader.add_structures(volume, old_files)
-        volume.keeps_structures = self.data_version >= versions.PALETTES or bool(old_files)
+        reader.add_structures(volume, folders.old_structure_files(dimension, self._folders))
         return volume
 
     def may_hold(self, dimension: str, box: Box, name: str) -> bool:
