@@ -89,7 +89,7 @@ class Writer:
 
         dimension, planned = plan.rules.dimension, len(plan.lights)
         with ExitStack() as stack:
-            if spool is None or not spool.regions or spool.changes != planned:
+            if spool is None or not _is_complete(spool, planned, relight):
                 spool = stack.enter_context(Spool())
                 self._encode(spool, "Encoding", itertools.chain(plan.lights.chunks(), relight), edit)
             self._check(dimension, spool)
@@ -216,3 +216,11 @@ class Writer:
             for _, encoded in spool:
                 after(encoded.changed)
         self._reporter.progress("Writing", spool.regions, spool.regions)
+
+
+def _is_complete(spool: Spool, lights: int, relight: set[ChunkPosition]) -> bool:
+    """A tile whose findings were remembered from an earlier run has not been encoded."""
+    left = set(relight)
+    for _, encoded in spool if left else ():
+        left.difference_update(encoded.former_light)
+    return spool.changes == lights and not left

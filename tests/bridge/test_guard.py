@@ -21,7 +21,7 @@ from bridge.writing.writer import writing
 from tests import anvil
 from tests.builders import rock, saved, shifted_demo
 from tests.shared import copy_world, file_bytes
-from tests.world_edits import set_blocks
+from tests.world_edits import set_blocks, stored_light
 from world_io import Area, Box, open_save
 from world_io.lighting.light import Terrain
 from world_io.saves.edits import Harm
@@ -211,13 +211,13 @@ def encoded(save, volume, plan):
     return tile_encoder(save)(terrain, box=box, lights=lights, ours=terrain.shine(lights), lasting=terrain.light())
 
 
-def place_from_spool(world, plan, meanwhile):
+def place_from_spool(world, plan, meanwhile, relight=()):
     save = open_save(world)
     with Spool() as spool:
         spool.add(encoded(save, save.read_volume(plan.rules.dimension, Box.of_chunks(-2, -2, 4), light=True), plan))
         meanwhile()
         with writing(save, Workers(1), Reporter()) as writer:
-            return writer.place(plan, set(), spool)
+            return writer.place(plan, set(relight), spool)
 
 
 def test_a_spool_writes_the_same_as_a_pass_of_its_own_and_reads_no_blocks(corner, tmp_path, monkeypatch):
@@ -228,6 +228,13 @@ def test_a_spool_writes_the_same_as_a_pass_of_its_own_and_reads_no_blocks(corner
     outcome = place_from_spool(world, plan, lambda: monkeypatch.setattr(region_store, "encode", None))
     assert outcome.changed == len(plan.lights)
     assert anvil.all_chunks(world / "region") == anvil.all_chunks(twin / "region")
+
+
+def test_a_spool_that_lacks_a_stale_chunk_is_not_relied_on(tmp_path):
+    world = saved(rock(Box(-30, 2, -30, 90, 4, -28), {(80, 3, -29): "minecraft:glowstone"}), tmp_path / "world")
+    plan = bridge.plan_world(world, Area(Box(-30, 0, -32, 0, 9, -20)))
+    assert place_from_spool(world, plan, lambda: None, relight={(5, -2)}).changed == len(plan.lights) > 0
+    assert stored_light(world)[81, 3, -29] == 14
 
 
 def test_a_chunk_that_changed_since_it_was_encoded_is_refused_whatever_its_time(corner):
