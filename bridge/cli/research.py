@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import dataclasses
 import re
+import shutil
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from bridge.api.volumes import plan_heightmap
+from bridge.atomic import replacing
 from bridge.cli import inputs, solver_flags
 from bridge.cli.console import Console
 from bridge.errors import BadInput
-from bridge.planning.piece import plan_heightmap
 from bridge.plans import summary_text
 from bridge.plans.file import write_plan
-from bridge.workers import Workers
+from bridge.workers import Workers, usable_cores
 from solver.api import solve as solve_matrix
 from solver.api import solve_distances
 from solver.files import load_matrix
-from solver.model import Solution
+from solver.model import Options, Solution
 from world_io.heightmaps.files import SUFFIXES, read_heightmap, write_heightmap
 from world_io.heightmaps.heightmap import Heightmap
 from world_io.heightmaps.sources import cut_heightmap, perlin_heightmap
@@ -58,47 +60,91 @@ def solve(arguments: Namespace, console: Console) -> None:
         raise BadInput(
             f"cannot tell what {source} is. A heightmap ends in {', '.join(SUFFIXES)}, and a matrix in .npz or .hgr"
         )
+    if arguments.jobs is not None and arguments.jobs < 1:
+        raise BadInput("--jobs must be at least 1")
     cave = None if source.suffix.lower() in _MATRIX_SUFFIXES else read_heightmap(source)
-    outputs = [inputs.output(name, (".txt", ".png", ".json") if cave else (".txt",)) for name in arguments.output]
-    if any(path.exists() and path.samefile(source) for path in outputs):
-        raise BadInput(f"that would overwrite {source}. Choose another name")
-    if any(path.suffix.lower() == ".json" for path in outputs) and not (cave and cave.origin):
-        raise BadInput("a plan needs a heightmap that `cavelight heightmap WORLD` cut, with its .origin.json beside it")
+    outputs = _outputs(arguments.output, source, cave)
     matrix = cave.matrix(arguments.torch_light, arguments.min_light) if cave else load_matrix(source)
     options = solver_flags.solver_options(arguments, console)
+    distances = cave.distances() if cave and options.formulation == "logsumexp" else None
+    radius = arguments.torch_light - arguments.min_light
+    # The QUBO needs no solution, and one that is too large should say so before the work.
+    for path in outputs.pop(".bqm", []):
+        _write_qubo(path, matrix, options, distances, radius, console)
 
     def progress(share: float) -> None:
         console.progress("Solving", share, 1)
 
-    if cave and options.formulation == "logsumexp":
-        solution = solve_distances(
-            cave.distances(), arguments.torch_light - arguments.min_light, options, progress=progress
-        )
+    if distances is not None:
+        solution = solve_distances(distances, radius, options, progress=progress)
     else:
-        solution = solve_matrix(matrix, options, progress=progress)
+        solution = solve_matrix(matrix, options, progress=progress, threads=arguments.jobs or usable_cores())
     _show(solution, matrix.shape[0], cave, console)
-    fields: dict[str, Any] = {"columns": solution.columns.tolist(), "trace": [step[:3] for step in solution.trace]}
+    fields = _fields(solution, matrix.shape[0])
+    for path in outputs.get(".txt", []):
+        np.savetxt(path, solution.columns, fmt="%d")
+        console.say(f"Wrote {path}")
     if cave:
         fields["positions"] = cave.tiles[solution.columns][:, [2, 0]].tolist()
-    for path in outputs:
-        if cave and path.suffix.lower() == ".png":
+        for path in outputs.get(".png", []):
             from bridge.export.pictures import draw_heightmap
 
             draw_heightmap(cave, solution.columns, arguments.torch_light, arguments.min_light, path)
-        elif cave and cave.origin and path.suffix.lower() == ".json":
-            with open_save(cave.origin.world, arguments.reader or "native") as save:
-                plan, added = plan_heightmap(save, cave, solution)
-            write_plan(plan, path)
-            console.say(
-                f"Verified in 3D: {plan.summary.skipped:,} sites were not permitted, {added:,} torches were added."
-            )
-            console.table(summary_text.facts(plan))
-            fields["plan"] = vars(plan.summary)
-        else:
-            np.savetxt(path, solution.columns, fmt="%d")
-        console.say(f"Wrote {path}")
-    figures = {"torches": len(solution.columns), "dark_before": matrix.shape[0], "dark_after": len(solution.uncovered)}
-    console.result(**figures, lower_bound=solution.lower_bound, method=solution.method, **fields)
+            console.say(f"Wrote {path}")
+        for path in outputs.get(".json", []):
+            fields["plan"] = _write_plan(path, cave, solution, arguments, console)
+    console.result(**fields)
+
+
+def _outputs(names: list[str], source: Path, cave: Heightmap | None) -> dict[str, list[Path]]:
+    """Check the files to write, and sort them by suffix."""
+    outputs: dict[str, list[Path]] = {}
+    for name in names:
+        path = inputs.output(name, (".txt", ".png", ".json", ".bqm") if cave else (".txt", ".bqm"))
+        if path.exists() and path.samefile(source):
+            raise BadInput(f"that would overwrite {source}. Choose another name")
+        outputs.setdefault(path.suffix.lower(), []).append(path)
+    if ".json" in outputs and not (cave and cave.origin):
+        raise BadInput("a plan needs a heightmap that `cavelight heightmap WORLD` cut, with its .origin.json beside it")
+    return outputs
+
+
+def _fields(solution: Solution, rows: int) -> dict[str, Any]:
+    return {
+        "torches": len(solution.columns),
+        "dark_before": rows,
+        "dark_after": len(solution.uncovered),
+        "lower_bound": solution.lower_bound,
+        "method": solution.method,
+        "sampler_calls": solution.sampler_calls,
+        "sampler_cover": solution.sampler_cover,
+        "columns": solution.columns.tolist(),
+        "trace": [step[:3] for step in solution.trace],
+        "steps": [step.named() for step in solution.trace],
+    }
+
+
+def _write_qubo(path: Path, matrix: Any, options: Options, distances: Any, radius: int, console: Console) -> None:
+    from solver.qubo.export import first_qubo
+
+    bqm = first_qubo(matrix, options, distances, radius)
+    with bqm.to_file() as serialised, replacing(path) as file:
+        shutil.copyfileobj(serialised, file)
+    console.say(f"Wrote {path}: a QUBO of {bqm.num_variables:,} variables and {bqm.num_interactions:,} interactions")
+
+
+def _write_plan(path: Path, cave: Heightmap, solution: Solution, arguments: Namespace, console: Console) -> Any:
+    """Write the solution as a plan for the world that the heightmap was cut from, and return its summary."""
+    assert cave.origin
+    # The flag --min-light is the heightmap's. The world keeps its own threshold.
+    world_flags = Namespace(reader=arguments.reader)
+    with inputs.opened(cave.origin.world, world_flags, console, one_process=True) as world:
+        plan, added = plan_heightmap(world, cave, solution)
+    write_plan(plan, path)
+    console.say(f"Verified in 3D: {plan.summary.skipped:,} sites were not permitted, {added:,} torches were added.")
+    console.table(summary_text.facts(plan))
+    console.say(f"Wrote {path}")
+    return vars(plan.summary)
 
 
 def _show(solution: Solution, rows: int, cave: Heightmap | None, console: Console) -> None:
@@ -110,13 +156,16 @@ def _show(solution: Solution, rows: int, cave: Heightmap | None, console: Consol
             console.say("  " + " ".join(line))
     bound = f"; no placement can use fewer than {solution.lower_bound:,}" if solution.lower_bound else ""
     torches, dark = f"{len(solution.columns):,}{bound}", f"{len(solution.uncovered):,} of {rows:,}"
-    console.table([("Torches", torches), ("Left dark", dark), ("Method", solution.method)])
+    facts = [("Torches", torches), ("Left dark", dark), ("Method", solution.method)]
+    if solution.sampler_calls:
+        cover = "no full cover" if solution.sampler_cover is None else f"a cover of {solution.sampler_cover:,}"
+        facts.append(("Sampler", f"{summary_text.counted(solution.sampler_calls, 'call')}, which gave {cover} unaided"))
+    console.table(facts)
 
 
 def experiments(arguments: Namespace, console: Console) -> None:
-    from bridge.experiments import paper_sized_maps, real_caves, run_experiments
-    from solver.qubo.backend import Backend
-    from solver.qubo.whole import PAPER_CALLS
+    from bridge.experiments.maps import paper_sized_maps, real_caves
+    from bridge.experiments.run import run_experiments
 
     if arguments.repeats < 1:
         raise BadInput("--repeats must be at least 1")
@@ -125,15 +174,31 @@ def experiments(arguments: Namespace, console: Console) -> None:
     if arguments.world:
         with open_save(arguments.world, arguments.reader or "native") as save:
             maps |= real_caves(save)
-    samplers = {name: solver_flags.sampler_options(arguments, name) for name in arguments.samplers.split(",")}
-    calls = 2 * len(maps) * arguments.repeats * (arguments.iterations or PAPER_CALLS)
-    for number, (name, options) in enumerate(samplers.items()):
-        if options.paid and number == 0:
+    samplers = _samplers(arguments, console, trials=len(maps) * arguments.repeats)
+    alone = any(not isinstance(options.sampler, str) for options in samplers.values())
+    with Workers(1 if alone else arguments.jobs, None if alone else arguments.scheduler, console) as workers:
+        table = run_experiments(maps, samplers, arguments.repeats, Path(arguments.output), workers)
+    for line in [*table.splitlines(), f"Wrote plots, tables and raw figures to {arguments.output}"]:
+        console.say(line)
+    console.result(folder=arguments.output, maps=list(maps), samplers=list(samplers))
+
+
+def _samplers(arguments: Namespace, console: Console, *, trials: int) -> dict[str, Options]:
+    """Return the options for each sampler, and last for the control. A paid sampler is asked about first."""
+    from bridge.experiments.plots import CONTROL
+    from bridge.experiments.trials import calls_per_trial
+    from solver.qubo.backend import Backend
+
+    samplers = {}
+    for name in arguments.samplers.split(","):
+        options = solver_flags.sampler_options(arguments, name)
+        if options.paid and not samplers:
             raise BadInput(
                 f"the first sampler runs many further trials for the table. Put a free one first: --samplers sa,{name}"
             )
         backend = Backend(dataclasses.replace(options, max_calls=None))
         if options.paid:
+            calls = trials * calls_per_trial(options)
             if calls > (options.call_cap or 0):
                 raise BadInput(
                     f"this takes {calls:,} calls to {name}, which cost money. To allow them, pass --max-calls {calls}"
@@ -142,9 +207,5 @@ def experiments(arguments: Namespace, console: Console) -> None:
             console.confirm("Go on?", arguments.yes)
             backend.max_calls = calls
         samplers[name] = dataclasses.replace(options, sampler=backend if options.paid else name, max_calls=None)
-    alone = any(not isinstance(options.sampler, str) for options in samplers.values())
-    with Workers(1 if alone else arguments.jobs, None if alone else arguments.scheduler, console) as workers:
-        table = run_experiments(maps, samplers, arguments.repeats, Path(arguments.output), workers)
-    for line in [*table.splitlines(), f"Wrote plots, table and raw figures to {arguments.output}"]:
-        console.say(line)
-    console.result(folder=arguments.output, maps=list(maps), samplers=list(samplers))
+    samplers.setdefault(CONTROL, Options(sampler=CONTROL, iterations=arguments.iterations))
+    return samplers

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
 
 def add_sampler_flags(add: Callable[..., Any]) -> None:
     add("--sampler-param", action="append", default=[], metavar="KEY=VALUE", help="such as num_reads=10")
+    add("--sampler-arg", action="append", default=[], metavar="KEY=VALUE", help="for the sampler's constructor")
     add("--iterations", type=int, metavar="N", help="sampler calls in each ADMM run")
+    add("--mu0", type=float, metavar="X", help="ADMM's first penalty (default 1.2 a torch; the paper's is 0.01)")
+    add("--rho", type=float, metavar="X", help="the factor by which ADMM changes it (default 1.1)")
+    add("--alpha", type=float, metavar="X", help="the sharpness of --formulation logsumexp (default 2)")
     add("--compress", action="store_true", help="shrink each QUBO's dynamic range first")
     add("--max-calls", type=int, metavar="N", help="cap on sampler calls (default for paid samplers: 30)")
 
@@ -29,23 +33,30 @@ def add_solver_flags(parser: ArgumentParser) -> None:
     add("--time-limit", type=float, metavar="SECONDS", help="keep improving for this long")
     add("--seed", type=int, default=0)
     add("--no-presolve", action="store_true", help="skip the reductions")
-    add("--sampler", metavar="NAME", help="run ADMM with sa, tabu, tabu-sa, qpu, leap-hybrid or package.module:Class")
+    add("--sampler", metavar="NAME", help="run ADMM with sa, tabu, tabu-sa, noise, qpu, leap-hybrid or module:Class")
     add_sampler_flags(add)
 
 
-def sampler_options(arguments: Namespace, sampler: str | None, **more: Any) -> Options:
-    parameters = {}
-    for pair in arguments.sampler_param:
+def _keywords(flag: str, pairs: list[str]) -> dict[str, Any]:
+    """Read KEY=VALUE pairs. A value is JSON if it can be, and else text."""
+    keywords = {}
+    for pair in pairs:
         key, equals, text = pair.partition("=")
         if not equals:
-            raise BadInput(f"--sampler-param takes KEY=VALUE, not {pair!r}")
+            raise BadInput(f"{flag} takes KEY=VALUE, not {pair!r}")
         try:
-            parameters[key] = json.loads(text)
+            keywords[key] = json.loads(text)
         except ValueError:
-            parameters[key] = text
-    shared = {"iterations": arguments.iterations, "compress": arguments.compress, "max_calls": arguments.max_calls}
-    options = Options(sampler=sampler, sampler_parameters=parameters, **shared, **more)
-    if not options.uses_sampler and (parameters or any(shared.values())):
+            keywords[key] = text
+    return keywords
+
+
+def sampler_options(arguments: Namespace, sampler: str | None, **more: Any) -> Options:
+    given = {name: getattr(arguments, name) for name in ("iterations", "compress", "max_calls", "mu0", "rho", "alpha")}
+    given["sampler_parameters"] = _keywords("--sampler-param", arguments.sampler_param)
+    given["sampler_arguments"] = _keywords("--sampler-arg", arguments.sampler_arg)
+    options = Options(sampler=sampler, **given, **more)
+    if not options.uses_sampler and any(given.values()):
         raise BadInput("these flags are for a sampler. Name one with --sampler")
     return options
 
@@ -61,6 +72,8 @@ def solver_options(arguments: Namespace, console: Console) -> Options:
         seed=arguments.seed,
         time_limit=arguments.time_limit,
     )
+    if options.alpha is not None and options.formulation != "logsumexp":
+        raise BadInput("--alpha is for `solve --formulation logsumexp`. Leave it out")
     if not options.uses_sampler:
         return options
     from solver.qubo.backend import Backend

@@ -91,14 +91,15 @@ class _Stages:
         return too_large
 
     def _sample_component(self, number: int, posed: weighted.Posed, calls: int, done: float) -> None:
-        """The part takes each repaired iterate wherever that is no worse. ADMM itself never sees a repair."""
+        """ADMM itself never sees a repair."""
         part, ids = self._parts[number], posed.cover.column_ids
         best, patient_until = math.inf, math.inf
         run = weighted.iterates(posed, self._backend, self._options, self._random)
         for call, (x, iteration, energy) in enumerate(itertools.islice(run, calls)):
             columns = tuple(part.column_ids[ids[x]].tolist())
             self._trace.append(Step.of(iteration._replace(columns=columns), energy, number))
-            part.offer(part.cover.flags(ids[repair(posed.cover, x)]))
+            if weighted.is_worth_repair(iteration, part.count):
+                part.offer(part.cover.flags(ids[repair(posed.cover, x)]))
             if not iteration.violations and iteration.torches < best:
                 best = iteration.torches
                 patient_until = math.inf if self._options.iterations else call + _PATIENCE

@@ -27,6 +27,7 @@ _LEAST_SHARE = 0.01
 _GROWTH = 0.2
 """What a dark row's penalty gains."""
 _RHO = 1.1
+_NEAR = 0.1
 _LP_EPOCHS = 8
 _BETA_RANGE = 7.0, 16.0
 """Moving a torch means climbing about one unit of energy. This is just warm enough for that."""
@@ -108,6 +109,11 @@ def iterates(
         else:
             # Only a cover lets the penalties fall, so that the next iterates try to do with less.
             mu /= options.rho or _RHO
+
+
+def is_worth_repair(iteration: Iteration, to_beat: int) -> bool:
+    """Whether an iterate comes near the cover at hand by itself. Repairing any other would be greedy's work."""
+    return iteration.torches + iteration.violations <= to_beat + 1 + _NEAR * to_beat
 
 
 @kernel

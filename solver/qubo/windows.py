@@ -45,7 +45,7 @@ def fitted(cover: Cover, must_stay: Flags, size: int, random: np.random.Generato
 def solve_window(
     part: Part, freed: Flags, backend: Backend, options: Options, clock: Clock, random: np.random.Generator
 ) -> list[tuple[Iteration, float]]:
-    """Keep the window's repaired iterates wherever they are no worse. Return them with their energies."""
+    """Keep the window's good iterates, repaired, wherever they are no worse. Return all with their energies."""
     kept = part.best & ~freed
     window = part.cover.select(part.cover.times_covered(kept) == 0)
     if not window.n_rows:
@@ -63,13 +63,13 @@ def solve_window(
     if core.n_columns > size or not weighted.fits(core):
         return []
     calls = options.iterations or (_CALLS if backend.max_calls is None else _CALLS_UNDER_A_CAP)
+    run = weighted.iterates(weighted.Posed(core, mu), backend, options, random)
     trace, best = [], None
-    for x, iteration, energy in itertools.islice(
-        weighted.iterates(weighted.Posed(core, mu), backend, options, random), calls
-    ):
+    for x, iteration, energy in itertools.islice(run, calls):
         trace.append((iteration, energy))
-        best = repair(core, x) if best is None else merged(core.renumbered(), best, repair(core, x))
-        if best.sum() <= bound or clock.expired():
+        if weighted.is_worth_repair(iteration, int(freed.sum())):
+            best = repair(core, x) if best is None else merged(core.renumbered(), best, repair(core, x))
+        if (best is not None and best.sum() <= bound) or clock.expired():
             break
     if best is not None:
         kept[ids[core.column_ids[best]]] = True

@@ -2,6 +2,9 @@ import itertools
 
 import numpy as np
 
+OPTIMA = {67: 4, 168: 6, 169: 7, 195: 7, 708: 24, 711: 24}
+"""Of the reference heightmaps, by their floor tiles."""
+
 
 def random_matrix(seed, rows=14, columns=10, density=0.25):
     return np.random.default_rng(seed).random((rows, columns)) < density
