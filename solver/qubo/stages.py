@@ -98,12 +98,14 @@ class _Stages:
         for call, (x, iteration, energy) in enumerate(itertools.islice(run, calls)):
             columns = tuple(part.column_ids[ids[x]].tolist())
             self._trace.append(Step.of(iteration._replace(columns=columns), energy, number))
-            if weighted.is_worth_repair(iteration, part.count):
-                part.offer(part.cover.flags(ids[repair(posed.cover, x)]))
             if not iteration.violations and iteration.torches < best:
                 best = iteration.torches
                 patient_until = math.inf if self._options.iterations else call + _PATIENCE
-            if best <= part.bound or call >= patient_until or self._clock.expired(done):
+            is_last = best <= part.bound or call >= min(patient_until, calls - 1) or self._clock.expired(done)
+            # A run that is cut short may not have come near a cover yet, but its last iterate is still a good start.
+            if is_last or weighted.is_worth_repair(iteration, part.count):
+                part.offer(part.cover.flags(ids[repair(posed.cover, x)]))
+            if is_last:
                 return
 
     def _sweep_windows(self, numbers: list[int]) -> None:

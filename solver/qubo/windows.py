@@ -67,7 +67,8 @@ def solve_window(
     trace, best = [], None
     for x, iteration, energy in itertools.islice(run, calls):
         trace.append((iteration, energy))
-        if weighted.is_worth_repair(iteration, int(freed.sum())):
+        is_cut_short = backend.max_calls is not None and (len(trace) == calls or backend.spent)
+        if is_cut_short or weighted.is_worth_repair(iteration, int(freed.sum())):
             best = repair(core, x) if best is None else merged(core.renumbered(), best, repair(core, x))
         if (best is not None and best.sum() <= bound) or clock.expired():
             break

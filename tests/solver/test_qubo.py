@@ -157,7 +157,7 @@ def test_the_qpu_gets_one_embedding_and_windows_that_fit(monkeypatch):
     monkeypatch.setattr(qpu, "sample", lambda bqm, **more: problems.append(bqm) or sample(bqm, **more))
     monkeypatch.setattr("solver.qubo.samplers._leap", lambda _: qpu)
     matrix = discs(0)
-    solution = solve(matrix, Options(sampler="qpu", sampler_parameters={"num_reads": 3}))
+    solution = solve(matrix, Options(sampler="qpu", sampler_parameters={"num_reads": 3}, rounds=50))
     assert_minimal_cover(matrix, solution)
     assert (len(searches), len(problems)) == (1, 30)
     couplers = set(map(frozenset, qpu.edgelist))
