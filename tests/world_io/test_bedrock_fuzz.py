@@ -126,3 +126,9 @@ def test_small_input_that_unfolds_without_bound(tmp_path, monkeypatch):
         assert "too large" in open_save(tmp_path).read_volume(OVERWORLD, Box.of_chunks(0, 0)).damaged[0, 0]
     with pytest.raises(WorldError, match="too deep"):
         nbt.read(b"\x0a\0\0" * 10_000)
+
+
+def test_a_block_whose_keys_are_out_of_order(tmp_path):
+    backwards = table_block([(name + bytes(8), value) for name, value in sorted(RECORDS.items(), reverse=True)])
+    write_table(build_world(tmp_path), lambda part, content: backwards if part == "block" else content)
+    assert "out of order" in open_save(tmp_path).read_volume(OVERWORLD, Box.of_chunks(0, 0)).damaged[0, 0]

@@ -100,6 +100,7 @@ def test_old_chunks_in_a_new_world_and_their_biomes(tmp_path):
     assert volume.chunks[0, 0].caves_to_come
     assert volume.safe_biomes[0, 0].tolist() == [False, False, True, True] + [False] * 4
     assert not read(tmp_path, room_records(old=True), version=(1, 17, 0)).chunks[0, 0].caves_to_come
+    assert not read(tmp_path, room_records(old=True), Generator=2).chunks[0, 0].caves_to_come
 
 
 def test_the_deep_dark(tmp_path):

@@ -49,6 +49,7 @@ _WIDEST_SEARCH = 2048
 _ON_THE_SURFACE = 32767
 """The height of a spawn that the game has yet to work out."""
 _SEA_LEVEL = 64
+_FLAT = 2
 
 
 class BedrockSave(Save):
@@ -68,6 +69,7 @@ class BedrockSave(Save):
         # 1.18.30 widened the seeds of existing worlds from 32 bits.
         self.identity = None if seed is None else world_identity(seed & 0xFFFFFFFF)
         self.simulation_distance = _tick_distance(path) or level.number("serverChunkTickRange")
+        self._grows_caves = self.data_version >= versions.V1_18 and level.number("Generator") != _FLAT
         self._spawn = level.number("SpawnX") or 0, level.number("SpawnY") or 0, level.number("SpawnZ") or 0
 
     @property
@@ -129,7 +131,7 @@ class BedrockSave(Save):
         if chunk:
             chunk.hung = list(entities.hung_cells(hangings))
             is_shallow = dimension == OVERWORLD and chunk.levels.start == 0
-            chunk.caves_to_come = is_shallow and self.data_version >= versions.V1_18
+            chunk.caves_to_come = is_shallow and self._grows_caves
         return chunk
 
     def digests(self, dimension: str, within: Box) -> dict[ChunkPosition, int] | None:

@@ -156,4 +156,6 @@ def _parse(data: bytes, *, is_index: bool) -> _Block:
         # An index borrows its keys from the blocks, whatever their kind.
         has_value = is_index or trailer & 255 == VALUE
         versions.append((keys[-1], trailer >> 8, data[value_start:position] if has_value else None))
+    if keys != sorted(keys):
+        raise DamagedData("a block's keys are out of order")
     return _Block(keys, versions, end + key_bytes + _BYTES_FOR_AN_ENTRY)
