@@ -81,7 +81,8 @@ def read_and_edit(world, chunk):
     save, box = open_save(world), Box.of_chunks(*chunk)
     before = file_bytes(world)
     plan = bridge.plan_world(save, Area(box._replace(y1=0, y2=40)), Options(method="greedy"), scope="all")
-    assert len(encode(save, Edit(plan.rules, box, list(plan.lights))).changed) == len(plan.lights)
+    encoded = encode(save, Edit(plan.rules, box, list(plan.lights)))
+    assert sum(len(part.changed) for part in encoded.values()) == len(plan.lights)
     assert file_bytes(world) == before
 
 

@@ -5,20 +5,21 @@ import sys
 import time
 
 import nbtlib
+import numpy as np
 import pytest
 
 import bridge
 from bridge.planning import sweeps as planning
 from bridge.planning.planner import Planner
 from bridge.planning.survey import Surveyor
-from bridge.planning.task import Task
+from bridge.planning.task import HeldVolume, Task
 from bridge.progress import Reporter
 from bridge.workers import Workers
 from solver import Options
 from tests import anvil
 from tests.builders import floor_positions, plain_cost, rock, saved, shifted_demo, slow_light
 from tests.shared import needs, shared
-from world_io import Area, Box, open_save
+from world_io import Area, Box, Rules, open_save
 from world_io.blocks.lamps import LAMPS
 
 
@@ -42,8 +43,42 @@ def test_no_floor_is_dark_at_a_seam_by_a_slow_flood_and_the_bound_holds(wide):
     sources = {light.position: 14 for light in plan.lights} | dict.fromkeys(map(tuple, lava.tolist()), 15)
     assert floor_positions(volume) <= slow_light(sources, plain_cost(volume)).keys()
     whole = bridge.plan_world(wide, Area(Box(-48, 0, -48, 127, 99, 127)), Options(method="exact"))
-    assert 0.8 * len(whole.lights) <= plan.summary.lower_bound <= len(whole.lights) <= len(plan.lights)
+    assert 0.9 * len(whole.lights) <= plan.summary.lower_bound <= len(whole.lights) <= len(plan.lights)
     assert plan.summary.scan == pytest.approx(whole.summary.scan, rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_bound_over_tiny_tiles_is_never_above_the_optimum(seed):
+    """Winding corridors cross the corner of four tiles, so that weights are replaced at every seam."""
+    dice = np.random.default_rng(seed)
+    volume = rock(Box(-60, 2, -60, 59, 3, 59))
+    volume.fill(volume.box, "minecraft:stone")
+    for _ in range(10):
+        x, z = dice.integers(-45, 45, 2).tolist()
+        for _ in range(6):
+            end = np.clip(np.add((x, z), dice.integers(-20, 21) * np.eye(2, dtype=int)[dice.integers(2)]), -58, 57)
+            volume.fill(Box.between(x, 2, z, end[0] + 1, 3, end[1] + 1), "minecraft:air")
+            x, z = end.tolist()
+    task = Task(Unheld(volume), Rules(min_light=int(dice.choice([1, 8])), walls=False), Area())
+
+    def summary(options, size):
+        return (
+            Planner(Surveyor(task=task, workers=Workers(1), reporter=Reporter(), tile_chunks=size))
+            .plan(options)
+            .summary
+        )
+
+    optimum, tiles = summary(Options(method="exact"), None), summary(Options(), 6)
+    assert optimum.lower_bound == optimum.torches
+    assert 0.85 * optimum.torches <= tiles.lower_bound <= optimum.torches <= tiles.torches
+
+
+class Unheld:
+    """A volume that the planner does not know to be in memory, and so cuts into tiles."""
+
+    def __init__(self, volume):
+        held = HeldVolume(volume)
+        self.chunks, self.read_volume, self.digests = held.chunks, held.read_volume, held.digests
 
 
 def test_tiling_a_real_cave_costs_at_most_one_percent():
@@ -68,7 +103,7 @@ def test_further_sweeps_never_add_a_light(wide, monkeypatch):
             monkeypatch.setattr("time.time", lambda: 1e12)
 
     monkeypatch.setattr(planning.Checkpoint, "record", watched)
-    tiled(wide, Options(time_limit=999), min_light=8)
+    tiled(wide, Options(time_limit=999))
     later = [count for _, count in counts[8:]]
     assert counts[-1][0] == 3 and later == sorted(later, reverse=True) and later[-1] < later[0]
 
