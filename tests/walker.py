@@ -3,11 +3,11 @@
 Its prices are its own, in blocks of walking, from rough times in the game.
 """
 
+import copy
 import heapq
 import itertools
 import math
 import re
-from collections import deque
 
 import numpy as np
 from numba import njit
@@ -16,8 +16,10 @@ from tests import anvil
 
 STEP, JUMP, SWIM, CLIMB, DIG = 1, 2, 3, 5, 8
 NEARBY, FAR = 60, 10**6
-OPEN, WATER, THIN_WALL, BLOCK, HOT, LAVA, FOREVER = range(7)
-"""Light passes the first three. One can stand on a BLOCK only, and dig all but the last two."""
+BREATH = 25
+OPEN, WATER, THIN_WALL, BLOCK, ROCK, HOT, LAVA, FOREVER = range(8)
+"""Light passes the first three. All but the last two can be dug."""
+FIRM = (BLOCK, ROCK, FOREVER)
 LETTERS = {"w": (-1, 0, 0), "e": (1, 0, 0), "n": (0, 0, -1), "s": (0, 0, 1), "u": (0, 1, 0), "d": (0, -1, 0)}
 SIDES = {"west": "w", "east": "e", "north": "n", "south": "s", "up": "u", "down": "d"}
 
@@ -26,6 +28,7 @@ _KINDS = [
     (LAVA, r"lava"),
     (WATER, r"water|bubble_column|kelp.*|.*seagrass"),
     (HOT, r"magma_block"),
+    (ROCK, r"stone|deepslate|tuff|granite|diorite|andesite|dirt|gravel|.*_ore"),
     (THIN_WALL, r"cobweb|pointed_dripstone|.*fence|.*_wall|iron_bars|.*fire|cactus|sweet_berry_bush|powder_snow"),
     (BLOCK, r".*_block|potted_.*|rooted_dirt|.*mangrove_roots|mushroom_stem"),
     (OPEN, r".*air|.*grass|.*fern|.*vines?|.*vines_plant|glow_lichen|sculk_vein|.*torch|.*rail|.*carpet|snow|ladder"),
@@ -54,6 +57,7 @@ class World:
         self.origin = (16 * int(low[0]), -80, 16 * int(low[2]))
         self.kinds = np.zeros((16 * (high[0] - low[0] + 1), 320, 16 * (high[2] - low[2] + 1)), np.uint8)
         self.kinds[:] = FOREVER
+        self.had_light = np.zeros(self.kinds.shape, bool)
         known = {}
         for (x, z), raw in anvil.all_chunks(folder / "region").items():
             if not (low[0] <= x <= high[0] and low[2] <= z <= high[2] and b"full" in raw):
@@ -61,7 +65,8 @@ class World:
             chunk = anvil.parse(raw)
             if not str(chunk["Status"]).endswith("full"):
                 continue
-            column = self.kinds[16 * (x - low[0]) :, :, 16 * (z - low[2]) :][:16, :, :16]
+            left, back = 16 * (x - low[0]), 16 * (z - low[2])
+            column, light = (array[left : left + 16, :, back : back + 16] for array in (self.kinds, self.had_light))
             sections = {y: one for y, one in anvil.sections(chunk).items() if "block_states" in one and y < 14}
             column[:, 80 + 16 * min(sections) : -16] = OPEN
             for y, section in sections.items():
@@ -69,7 +74,45 @@ class World:
                 known |= {state: kind_of(state) for state in set(states) - known.keys()}
                 kinds = np.frombuffer(bytes(map(known.get, states)), np.uint8).reshape(16, 16, 16)
                 column[:, 80 + 16 * y : 96 + 16 * y] = kinds.transpose(2, 0, 1)
-        self.kinds[[0, 1, -2, -1]] = self.kinds[:, :, [0, 1, -2, -1]] = FOREVER
+                if "BlockLight" in section:
+                    levels = anvil.nibbles(section["BlockLight"]).reshape(16, 16, 16)
+                    light[:, 80 + 16 * y : 96 + 16 * y] = levels.transpose(2, 0, 1)
+        self._undug = self.kinds.copy()
+
+    def as_it_was(self):
+        world = copy.copy(self)
+        world.kinds = self._undug.copy()
+        # A rim keeps a search inside the array.
+        world.kinds[[0, -1]] = world.kinds[:, :, [0, -1]] = FOREVER
+        return world
+
+    def has(self, position):
+        return all(0 <= at < size for at, size in zip(self.index(position), self.kinds.shape, strict=True))
+
+    def window(self, box):
+        return tuple(slice(low, high + 1) for low, high in zip(self.index(box[:3]), self.index(box[3:]), strict=True))
+
+    def lit_by(self, torches):
+        """Flag the cells that get any light from some torches."""
+        kinds = self._undug
+        lit, passes = np.zeros(kinds.size, bool), (kinds <= THIN_WALL).reshape(-1)
+        steps = np.array(list(LETTERS.values())) @ kinds.strides
+        front = np.array([self.index(torch) for torch in torches]) @ kinds.strides
+        for _ in range(14):
+            lit[front] = True
+            front = (front[:, None] + steps).reshape(-1)
+            front = np.unique(front[passes[front] & ~lit[front]])
+        return lit.reshape(kinds.shape)
+
+    def dark_floors(self, torches, under_rock=True):
+        """Return the floors on plain rock that neither the game's stored light nor some torches light."""
+        kinds = self._undug
+        x, y, z = np.nonzero((kinds[:, :-2] == ROCK) & (kinds[:, 1:-1] == OPEN) & (kinds[:, 2:] == OPEN))
+        dark = ~(self.lit_by(torches)[x, y + 1, z] | self.had_light[x, y + 1, z])
+        floors = np.stack([x, y + 1, z], axis=1)[dark]
+        if under_rock:
+            floors = floors[[ROCK in kinds[x, y:, z] for x, y, z in floors.tolist()]]
+        return floors + self.origin
 
     def index(self, position):
         return position[0] - self.origin[0], position[1] - self.origin[1], position[2] - self.origin[2]
@@ -88,15 +131,15 @@ def above(position, blocks=1):
 
 class Walker:
     def __init__(self, world, start):
-        self.world, self.feet = world, tuple(start)
-        self.cost, self.dug, self.climbed = 0, set(), 0
+        self.world, self.start, self.feet = world, tuple(start), tuple(start)
+        self.cost, self.dug, self.climbed, self.torches = 0, set(), 0, []
 
     def held(self):
-        return self.world[self.feet] == WATER or self.world[above(self.feet, -1)] in (BLOCK, FOREVER)
+        return self.world[self.feet] == WATER or self.world[above(self.feet, -1)] in FIRM
 
     def follow(self, way, to_dig):
         """Make the moves of one step. Only the blocks in `to_dig` may be dug, and all of them must be in the way."""
-        to_dig, fallen = set(map(tuple, to_dig)), 0
+        to_dig, fallen, dived = set(map(tuple, to_dig)), 0, 0
         for letter, following in zip(way, way[1:] + " ", strict=False):
             jumps, was_in_water = letter.isupper(), self.world[self.feet] == WATER
             headroom = [above(self.feet, 2)] if jumps else []
@@ -108,6 +151,8 @@ class Walker:
                     self._dig(cell)
             fallen = fallen + 1 if letter == "f" else 0
             assert fallen <= 3, f"the fall to {self.feet} hurts"
+            dived = dived + 1 if self.world[above(self.feet)] == WATER else 0
+            assert dived <= BREATH, f"the dive to {self.feet} is too long"
             if following == "f":
                 self.cost += STEP if letter != "f" else 0
             elif self.world[self.feet] == WATER:
@@ -129,13 +174,14 @@ class Walker:
     def place(self, site, side):
         """Require that the player stands, and reaches and sees the site and the face of its support."""
         towards = LETTERS[SIDES[side]]
-        assert self.world[above(self.feet, -1)] in (BLOCK, FOREVER), f"nothing to stand on at {self.feet}"
+        assert self.world[above(self.feet, -1)] in FIRM, f"nothing to stand on at {self.feet}"
         assert self.world[site] == OPEN and self.world[moved(site, towards)] > WATER, f"{site} has lost its support"
         eyes, middle = moved(self.feet, (0.5, 1.62, 0.5)), moved(site, (0.5, 0.5, 0.5))
         for target in (middle, moved(middle, [0.46 * part for part in towards])):
             assert math.dist(eyes, target) <= 4.5, f"{site} is out of reach from {self.feet}"
             line = np.floor(np.linspace(eyes, target, 200)).astype(int) - self.world.origin
             assert self.world.kinds[tuple(line.T)].max() <= WATER, f"{site} is out of sight from {self.feet}"
+        self.torches.append(site)
 
     def find_own_way(self, site, sees_through_rock=False):
         """Get within reach of a site with only its coordinates to go by, and pay for that.
@@ -195,7 +241,7 @@ def _go(kinds, start, site, prices, before, dig, limit, haste):
         for move in range(len(_MOVES)):
             mx, my, mz = _MOVES[move, 0], _MOVES[move, 1], _MOVES[move, 2]
             there = cell + (mx * height + my) * depth + mz
-            held = flat[there] == WATER or flat[there - depth] == BLOCK or flat[there - depth] == FOREVER
+            held = flat[there] == WATER or flat[there - depth] in FIRM
             sideways = move >= 2
             if sideways and my and not held:
                 continue
@@ -222,13 +268,30 @@ def _go(kinds, start, site, prices, before, dig, limit, haste):
     return end, cost
 
 
-def lit_by(world, torches):
-    """Return the positions that get any light from some torches, if light passes all but full blocks."""
-    lit, waiting = set(torches), deque((torch, 14) for torch in torches)
-    while waiting:
-        position, level = waiting.popleft()
-        for side in LETTERS.values() if level > 1 else ():
-            if (there := moved(position, side)) not in lit and world[there] <= THIN_WALL:
-                lit.add(there)
-                waiting.append((there, level - 1))
-    return lit
+def walk(folder, route, sides):
+    """Follow a route, placing each light. Returns a walker for each piece of terrain that it leads through."""
+    pieces = [[]]
+    for step in route.steps:
+        if step.way is None:
+            pieces.append([])
+        pieces[-1].append(step)
+    walkers = []
+    for steps in pieces:
+        start = route.start if steps[0].way is not None else steps[0].stand
+        walkers.append(walker := Walker(World(folder, [start, *(step.site for step in steps)]), start))
+        for step in steps:
+            walker.follow(step.way or "", step.dig)
+            assert walker.feet == step.stand
+            walker.place(step.site, sides[step.site])
+    return walkers
+
+
+def cost_by_coordinates(walkers, sites, sees_through_rock=False):
+    """Return what it costs to visit some sites in order, in the terrain that some walkers set out in."""
+    total = 0
+    for walker in walkers:
+        other = Walker(walker.world.as_it_was(), walker.start)
+        for site in filter(other.world.has, sites):
+            other.find_own_way(site, sees_through_rock)
+        total += other.cost
+    return total

@@ -20,6 +20,7 @@ MOVES: dict[str, Position] = {
 WARNINGS = {
     "lava": "passes close to lava",
     "dive": "leads under water",
+    "breath": "stays under water for longer than one breath: bring a potion, or doors for air",
     "flood": "digs next to water",
     "gravel": "digs under sand or gravel",
     "built": "digs through obsidian or a built block",

@@ -20,8 +20,8 @@ from bridge.route.regions import (
     SHORTCUT,
     UNDER_SKY,
     Table,
-    mark_way_home,
     spread,
+    trace_home,
 )
 from bridge.route.shortcuts import allow_digging
 from bridge.route.walker import Corridor
@@ -54,7 +54,7 @@ class Links:
         region = int(self._notes[cell]) & REGION
         if not region:
             return None
-        mark_way_home(self._land.moves, self._notes, cell)
+        trace_home(self._land, self._notes, cell)
         return region - 1
 
     def distances(self, node: int, targets: Cells) -> Cells:
@@ -118,10 +118,7 @@ def _open(
                 if link[DUG]:
                     prices[one, slot] = min(prices[one, slot], _DUG_ALREADY * link[LENGTH])
                 if link[SHORTCUT] == 1:
-                    near, far = np.int64(link[NEAR_CELL]), np.int64(link[FAR_CELL])
-                    mark_way_home(land.moves, notes, near)
-                    mark_way_home(land.moves, notes, far)
-                    allow_digging(land, notes, near, far, one + 1, allowed)
+                    allow_digging(land, notes, link[NEAR_CELL], link[FAR_CELL], one + 1, allowed)
         allowed[before + 1], node = True, before
 
 

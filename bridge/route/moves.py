@@ -28,6 +28,8 @@ RISKY = _DIG_BY_WATER
 """A move that costs this much is made only where there is no other way."""
 _BY_LAVA, _OVER_LAVA = 10, 200
 _SWIM, _DIVE = 1, 5
+_ONE_BREATH = 20
+"""Blocks under water, with some air to spare."""
 _CLIMB, _CLIMB_IN_THE_OPEN, _SINK_IN_THE_OPEN, _ON_TOP_OF_HARM = 4, 10, 30, 40
 _AWKWARD = 30
 """A jump or a step down whose floor has been dug away, and has to be put back."""
@@ -44,8 +46,8 @@ TWO_WAY_MOVES = 14
 """The moves after these are drops, which cannot be taken back without climbing."""
 SHIFT, DX, DZ, _ENTERS, _FIRST_ENTERED = range(5)
 """The columns of a table of moves: what it adds to a cell, to x and to z; how many cells the body enters, and which."""
-_LAVA_BIT, _DIVE_BIT, _FLOOD_BIT, _GRAVEL_BIT, _BUILT_BIT = (
-    1 << list(WARNINGS).index(key) for key in ("lava", "dive", "flood", "gravel", "built")
+_LAVA_BIT, _DIVE_BIT, _BREATH_BIT, _FLOOD_BIT, _GRAVEL_BIT, _BUILT_BIT = (
+    1 << list(WARNINGS).index(key) for key in ("lava", "dive", "breath", "flood", "gravel", "built")
 )
 
 
@@ -177,7 +179,7 @@ def follow(land: Land, feet: int, way: Cells, dug: Cells) -> tuple[int, int, int
     """
     ground, toll, _, steps, moves = land
     up = steps[3]
-    count = climbs = warnings = 0
+    count = climbs = warnings = dived = 0
     for move in way:
         for i in range(moves[move, _ENTERS]):
             cell = feet + moves[move, _FIRST_ENTERED + i]
@@ -192,5 +194,6 @@ def follow(land: Land, feet: int, way: Cells, dug: Cells) -> tuple[int, int, int
         swims = ground[feet] & WATER
         feet += moves[move, SHIFT]
         climbs += not _is_held(ground[feet], ground[feet - up]) and not (swims and move == _UP)
-        warnings |= _DIVE_BIT if ground[feet + up] & WATER else 0
+        dived = dived + 1 if ground[feet + up] & WATER else 0
+        warnings |= _BREATH_BIT if dived > _ONE_BREATH else _DIVE_BIT if dived else 0
     return count, climbs, warnings

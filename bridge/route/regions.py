@@ -32,7 +32,7 @@ _NEAR, _ON_FOOT, _FURTHEST = 12, 120, 2500
 """How far a region spreads by any means, and by cheap moves; and how far a group on its own digs."""
 _CHEAP = 3
 _TRIES_AT_GAPS = 4
-_WIDEST_SHORTCUT = 14
+_WIDEST_SHORTCUT = 24
 _AROUND_A_GAP = GRID - 1
 _CELLS_PER_NODE, _CELLS_AT_LEAST = 1000, 1_000_000
 
@@ -51,8 +51,7 @@ def spread(land: Land, homes: Cells) -> Regions:
     for _ in range(_TRIES_AT_GAPS):
         search.join_at_gaps()
     search.join_the_rest()
-    _measure(land, search.regions)
-    search.add_shortcuts()
+    _finish_links(land, search.regions, search.shortcuts())
     return search.regions
 
 
@@ -86,13 +85,13 @@ class _Search:
         self._gap_cells, self._gap_places, self._gap_nodes = cells[gaps], places[gaps], owners[gaps]
         self._untried = np.ones(len(gaps), np.bool_)
 
-    def add_shortcuts(self) -> None:
-        """Link the nodes that a narrow gap parts, whether or not there is a way round."""
+    def shortcuts(self) -> Cells:
+        """Return the ways across narrow gaps, whether or not there is a way round."""
         narrow = self._gap_widths <= _WIDEST_SHORTCUT
         cells, places = self._gap_cells[narrow], self._gap_places[narrow]
         found = np.zeros((len(cells), 2), np.int64)
         price_shortcuts(self._land, self.regions.notes, cells[:, 0].copy(), places[:, 1] - places[:, 0], found)
-        _link_shortcuts(self.regions, np.hstack([cells, found])[found[:, 0] < NO_WAY])
+        return np.hstack([cells, found])[found[:, 0] < NO_WAY]
 
     def join_at_gaps(self) -> None:
         """Try the narrowest gaps that are needed to join the groups, of those that have not been tried."""
@@ -177,7 +176,7 @@ def _grow(land: Land, regions: Regions, groups: Cells, queue: Table, sources: in
                         _link(links, node, other, total + (note >> _PRICE_SHIFT), feet, there)
                         if tunnels:
                             met = other
-                            mark_way_home(moves, notes, feet)
+                            trace_home(land, notes, feet)
                     continue
                 limit = _FURTHEST if tunnels else _ON_FOOT if price <= _CHEAP else _NEAR
                 if total <= limit and (not note or total < note >> _PRICE_SHIFT) and used < len(queue):
@@ -209,52 +208,53 @@ def _link(links: Table, one: int, other: int, price: int, near_cell: int, far_ce
 
 
 @kernel
-def _link_shortcuts(regions: Regions, shortcuts: Cells) -> None:
-    """Add a link for each row of two cells, a price and the moves that dig, unless its nodes have a cheaper one."""
+def trace_home(land: Land, notes: Notes, feet: int) -> tuple[int, int, int]:
+    """Note the cells from one of a region to its node as ON_A_LINK. Returns that way's DUG, UNDER_SKY and LENGTH."""
+    ground, _, roof, steps, moves = land
+    up = steps[3]
+    dug = under_sky = length = 0
+    while True:
+        notes[feet] |= ON_A_LINK
+        dug += (ground[feet] | ground[feet + up]) & IN_THE_WAY
+        under_sky |= feet // up > roof[feet % up]
+        length += 1
+        if not notes[feet] >> _PRICE_SHIFT:
+            return dug, under_sky, length
+        feet -= moves[notes[feet] >> _MOVE_SHIFT & 15, SHIFT]
+
+
+@kernel
+def _measure(land: Land, notes: Notes, link: Table) -> None:
+    near = trace_home(land, notes, np.int64(link[NEAR_CELL]))
+    far = trace_home(land, notes, np.int64(link[FAR_CELL]))
+    link[DUG], link[UNDER_SKY], link[LENGTH] = near[0] + far[0], near[1] | far[1], near[2] + far[2]
+
+
+@kernel
+def _finish_links(land: Land, regions: Regions, shortcuts: Cells) -> None:
+    """Measure the links. Then add one for each shortcut, unless its nodes have a cheaper one.
+
+    A shortcut is a row of two cells, the price between them, and the moves that dig.
+    """
     notes, links = regions
+    for node in range(len(links)):
+        for slot in range(LINKS_PER_NODE):
+            if links[node, slot, OTHER] >= 0:
+                _measure(land, notes, links[node, slot])
     for i in range(len(shortcuts)):
         for end in range(2):
             near, far = shortcuts[i, end], shortcuts[i, 1 - end]
             one, other = (notes[near] & REGION) - 1, (notes[far] & REGION) - 1
-            walk = (notes[near] >> _PRICE_SHIFT) + (notes[far] >> _PRICE_SHIFT)
+            price = (notes[near] >> _PRICE_SHIFT) + shortcuts[i, 2] + (notes[far] >> _PRICE_SHIFT)
             slot = 0
             while slot < LINKS_PER_NODE and links[one, slot, OTHER] not in (other, -1):
                 slot += 1
-            if slot == LINKS_PER_NODE or 0 <= links[one, slot, PRICE] <= walk + shortcuts[i, 2]:
+            if slot == LINKS_PER_NODE or 0 <= links[one, slot, PRICE] <= price:
                 continue
             link = links[one, slot]
-            link[OTHER], link[PRICE], link[NEAR_CELL], link[FAR_CELL] = other, walk + shortcuts[i, 2], near, far
-            if link[LENGTH] <= 0:
-                link[DUG], link[UNDER_SKY] = shortcuts[i, 3], 1
-            link[LENGTH], link[SHORTCUT] = walk // 2 + shortcuts[i, 3] + 1, 1
-
-
-@kernel
-def mark_way_home(moves: Cells, notes: Notes, feet: int) -> None:
-    """Note the cells between one of a region and its node as ON_A_LINK."""
-    notes[feet] |= ON_A_LINK
-    while notes[feet] >> _PRICE_SHIFT:
-        feet -= moves[notes[feet] >> _MOVE_SHIFT & 15, SHIFT]
-        notes[feet] |= ON_A_LINK
-
-
-@kernel
-def _measure(land: Land, regions: Regions) -> None:
-    """Follow each link from where its regions meet back to both nodes, marking its cells and counting."""
-    ground, _, roof, steps, moves = land
-    notes, links = regions
-    up = steps[3]
-    for node in range(len(links)):
-        for slot in range(LINKS_PER_NODE):
-            dug = under_sky = length = 0
-            for end in range(2 if links[node, slot, OTHER] >= 0 else 0):
-                feet = np.int64(links[node, slot, NEAR_CELL + end])
-                while True:
-                    notes[feet] |= ON_A_LINK
-                    dug += (ground[feet] | ground[feet + up]) & IN_THE_WAY
-                    under_sky |= feet // up > roof[feet % up]
-                    length += 1
-                    if not notes[feet] >> _PRICE_SHIFT:
-                        break
-                    feet -= moves[notes[feet] >> _MOVE_SHIFT & 15, SHIFT]
-            links[node, slot, DUG], links[node, slot, UNDER_SKY], links[node, slot, LENGTH] = dug, under_sky, length
+            was_open = link[DUG] == 0 and link[UNDER_SKY] == 0
+            link[OTHER], link[PRICE], link[NEAR_CELL], link[FAR_CELL], link[SHORTCUT] = other, price, near, far, 1
+            _measure(land, notes, link)
+            link[LENGTH] += shortcuts[i, 3]
+            # A cave stays one cave, though digging is quicker than the way round.
+            link[DUG] = 0 if was_open else link[DUG] + shortcuts[i, 3]

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from bridge.route.moves import ON_A_LINK, REGION, SHIFT, STRAIGHT_MOVES, Land, Notes, price_moves
+from bridge.route.moves import ON_A_LINK, REGION, RISKY, SHIFT, STRAIGHT_MOVES, Land, Notes, price_moves
 from world_io.kernels import kernel
 from world_io.lighting.footing import IN_THE_WAY
 from world_io.volume import Cells
@@ -37,7 +37,7 @@ def price_shortcuts(land: Land, notes: Notes, starts: Cells, offsets: Cells, fou
                     if total >= found[i, 0]:
                         break
                     possible = price_moves(ground, toll, moves, notes, feet, True, move, options[:1])
-                    total += options[0, 1] if possible else NO_WAY
+                    total += options[0, 1] if possible and options[0, 1] < RISKY else NO_WAY
                     feet += moves[move, SHIFT]
                     dug += (ground[feet] | ground[feet + steps[3]]) & IN_THE_WAY
             if total < found[i, 0]:
