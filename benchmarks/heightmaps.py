@@ -1,30 +1,39 @@
-"""Each sampler on the reference heightmaps, for ten seeds, with and without the reductions."""
+"""Each sampler on the reference heightmaps for ten seeds: its final count, and its own cover with no reductions."""
 
 import math
 from concurrent.futures import ProcessPoolExecutor
 
 from benchmarks.measure import target
 from solver import Options, solve
-from tests.bridge.test_cli import OPTIMA
 from tests.shared import shared
+from tests.solver.problems import OPTIMA
 from world_io import read_heightmap
 
+SAMPLERS = "sa", "tabu", "noise"
 
-def _torches(tiles, sampler, presolve):
+
+def _figures(tiles, sampler):
+    """Return, by seed, the final counts with reductions, the calls that they took, and the own covers without."""
     matrix = read_heightmap(shared(f"heightmaps/cave-{tiles}.csv")).matrix()
-    solutions = [solve(matrix, Options(sampler=sampler, presolve=presolve, seed=seed)) for seed in range(10)]
-    assert all(matrix[:, one.columns].sum(axis=1).min() > 0 for one in solutions)
-    return [len(one.columns) for one in solutions]
+    reduced = [solve(matrix, Options(sampler=sampler, seed=seed)) for seed in range(10)]
+    # The own cover comes from the first round. Later ones only polish.
+    plain = [solve(matrix, Options(sampler=sampler, presolve=False, seed=seed, rounds=1)) for seed in range(10)]
+    assert all(matrix[:, one.columns].sum(axis=1).min() > 0 for one in reduced + plain)
+    calls = sum(one.sampler_calls for one in reduced)
+    return [len(one.columns) for one in reduced], calls, [one.sampler_cover or math.inf for one in plain]
 
 
 def main(scratch):
     with ProcessPoolExecutor() as pool:
-        cases = [(tiles, sampler) for tiles in OPTIMA for sampler in ("sa", "tabu", "tabu-sa")]
-        runs = {case: [pool.submit(_torches, *case, presolve) for presolve in (True, False)] for case in cases}
-        for (tiles, sampler), futures in runs.items():
-            (reduced, plain), best = (future.result() for future in futures), OPTIMA[tiles]
+        runs = {(tiles, name): pool.submit(_figures, tiles, name) for tiles in OPTIMA for name in SAMPLERS}
+        for (tiles, sampler), future in runs.items():
+            (counts, calls, own), best = future.result(), OPTIMA[tiles]
+            text = f"cave-{tiles} (optimum {best}), {sampler}: own covers {sorted(own)}"
+            if sampler == "noise":
+                target(min(own) > 1.5 * best, text)
+                continue
+            target(sum(cover <= math.ceil(1.1 * best) for cover in own) >= 9, text)
+            called = f"{calls} calls" if calls else "never called"
             target(
-                reduced.count(best) >= 9 and max(plain) <= math.ceil(1.15 * best),
-                f"cave-{tiles}, {sampler}: optimum {best} for {reduced.count(best)} seeds; "
-                f"without presolve for {plain.count(best)}, at worst {max(plain)}",
+                counts.count(best) >= 9, f"    with reductions, the optimum for {counts.count(best)} seeds; {called}"
             )

@@ -11,7 +11,9 @@ from benchmarks.measure import target, timed
 from solver import Options, load_matrix, solve
 from tests.shared import shared
 
-BEST_KNOWN = {"java-1.17.1": 2423, "java-1.18-pre": 430, "java-1.19.4": 493}
+BEST_KNOWN = {"java-1.17.1": 2423, "java-1.18-pre": 430, "java-1.19.4": 492}
+OPEN_TERRAIN = 324
+"""What Root finds in a minute."""
 
 
 def _highs(matrix, seconds):
@@ -43,8 +45,31 @@ def main(scratch):
         longer = solve(matrix, Options(time_limit=60))
         count, bound = len(longer.columns), longer.lower_bound
         target(count <= best and bound >= 0.98 * count, f"in 60 s: {count}, bound {bound}, gap {1 - bound / count:.1%}")
-    sampled, seconds = timed(solve, load_matrix(shared("instances/java-1.18-pre.npz")), Options(sampler="sa"))
-    target(
-        len(sampled.columns) <= 442 and seconds <= 60,
-        f"java-1.18-pre, ADMM with sa: {len(sampled.columns)} in {seconds:.1f} s",
-    )
+    _open_terrain()
+    _samplers()
+
+
+def _open_terrain():
+    matrix = load_matrix(shared("instances/open-terrain.npz"))
+    quick, seconds = timed(solve, matrix)
+    longer = solve(matrix, Options(time_limit=60))
+    text = f"{len(quick.columns)} in {seconds:.1f} s, {len(longer.columns)} in 60 s, bound {longer.lower_bound}"
+    target(len(longer.columns) <= OPEN_TERRAIN, f"open-terrain: {text}; Root has {OPEN_TERRAIN}")
+
+
+def _samplers():
+    """Annealing must earn its result: its own cover is good, and random bits in its place do worse."""
+    annealed = random = 0
+    for name, best in BEST_KNOWN.items():
+        matrix = load_matrix(shared(f"instances/{name}.npz"))
+        sampled, seconds = timed(solve, matrix, Options(sampler="sa"))
+        noise = solve(matrix, Options(sampler="noise", max_calls=sampled.sampler_calls, rounds=1000))
+        own, count = sampled.sampler_cover, len(sampled.columns)
+        target(
+            own is not None and own <= 1.03 * best and count <= 1.01 * best and seconds <= 60,
+            f"{name}, sa: own cover {own}, finally {count}, in {seconds:.1f} s and {sampled.sampler_calls} calls; "
+            f"noise {len(noise.columns)} in {noise.sampler_calls} calls",
+        )
+        annealed += count
+        random += len(noise.columns)
+    target(random >= 1.01 * annealed, f"noise ends {random / annealed - 1:.1%} above sa: {random} against {annealed}")

@@ -19,16 +19,16 @@ from solver.cover import Cover, Flags, Floats
 from solver.crew import ALONE, Crew
 
 _DEFAULT_ROUNDS = 3
-_FIRST_EPOCHS = 8
+_FIRST_EPOCHS = 9
 _LATER_EPOCHS = 4
 _LAST_LP_ROUND = 8
 _WINDOW_EPOCHS = 6
 _FIRST_STEPS = 150
 """Swaps for each torch."""
-_ONE_SEARCH = 250
+_ONE_SEARCH = 280
 """Torches. A search succeeds only when all of its piece is covered at once, so larger pieces go in windows."""
-_NEAR_ENOUGH = 1.05
-"""A piece that stays further above its LP, as open ground does, goes in windows too."""
+_NEAR_ENOUGH = 1.04
+"""A part that stays further above its bound, as open ground does, goes in windows too."""
 _FIRST_SWEEPS = 4
 _DUAL_WEIGHT = 100
 """A row starts the search with weight 1, plus its dual times this."""
@@ -101,22 +101,27 @@ def _search_support(part: Part, random: np.random.Generator, clock: Clock, crew:
     pieces = sorted(rest.components(), key=lambda piece: -piece.entries)
     target = part.bound - len(forced) if len(pieces) == 1 else 2
 
-    def work(task: tuple[Cover, np.random.Generator]) -> Flags:
-        piece, random = task
-        fractional = lp.primal[piece.column_ids].sum()
-        if fractional <= _ONE_SEARCH:
-            best = _searched(piece, lp, _FIRST_STEPS, int(random.integers(2**31)), target)
-            if best.sum() <= max(_FIRST_SWEEP.torches, _NEAR_ENOUGH * fractional):
-                return best
-        else:
-            best = _rounded(piece, lp.primal[piece.column_ids])
-        for _ in range(_FIRST_SWEEPS):
-            best = _swept(piece, best, _FIRST_SWEEP, random, clock, crew, lp)
-        return best
-
     found = part.cover.flags(forced)
-    for piece, best in zip(pieces, crew.map(work, zip(pieces, random.spawn(len(pieces)), strict=True)), strict=True):
+
+    def search_whole(task: tuple[Cover, np.random.Generator]) -> None:
+        piece, random = task
+        best = _rounded(piece, lp.primal[piece.column_ids])
+        if best.sum() <= _ONE_SEARCH:
+            best = _searched(piece, lp, _FIRST_STEPS, int(random.integers(2**31)), target)
         found[piece.column_ids[best]] = True
+
+    def search_in_windows(task: tuple[Cover, np.random.Generator]) -> None:
+        piece, random = task
+        best = found[piece.column_ids]
+        if best.sum() > (_FIRST_SWEEP.torches if is_far else _ONE_SEARCH):
+            for _ in range(_FIRST_SWEEPS):
+                best = _swept(piece, best, _FIRST_SWEEP, random, clock, crew, lp)
+            found[piece.column_ids] = best
+
+    tasks = list(zip(pieces, random.spawn(len(pieces)), strict=True))
+    crew.map(search_whole, tasks)
+    is_far = found.sum() > _NEAR_ENOUGH * part.bound
+    crew.map(search_in_windows, tasks)
     part.offer(found)
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from solver.classical.greedy import greedy_order
@@ -44,7 +42,11 @@ class Relaxation:
 
     @property
     def bound(self) -> int:
-        return math.ceil(self.feasible.sum())
+        """The fewest columns of a cover, if all cost 1."""
+        used = self.feasible > 0
+        groups, _ = self.cover.select(used).labels()
+        # No column serves two groups, so each needs a whole number of its own.
+        return int(np.ceil(np.bincount(groups, self.feasible[used])).sum())
 
     def loads(self) -> Floats:
         """Return the dual weight on each column. Good covers are made of those that carry nearly 1."""
