@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks.measure import missed
 
-NAMES = ("instances", "heightmaps", "stored_light", "saves", "scale", "chat", "install")
+NAMES = sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py") if "\ndef main(" in path.read_text()})
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

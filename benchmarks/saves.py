@@ -1,12 +1,13 @@
-"""The whole `light --yes` process on real saves, against nbtlib merely parsing the same files."""
+"""The whole `light --yes` process on real saves: against nbtlib merely parsing them, and with nothing compiled."""
 
 import os
 import shutil
 import statistics
 
 from benchmarks.measure import cavelight, target, timed
+from benchmarks.release import unpack_release
 from tests import anvil
-from tests.shared import copy_world, shared
+from tests.shared import PROJECT, copy_world, shared
 
 _REPEATS = 5
 
@@ -23,11 +24,17 @@ def _light(name, scratch, **keywords):
         return cavelight("light", world, "--yes", **keywords)
     finally:
         shutil.rmtree(world)
+        shutil.rmtree(os.environ["CAVELIGHT_STATE_DIR"], ignore_errors=True)
 
 
 def main(scratch):
-    _, cold = _light("java-1.21.3", scratch, env=os.environ | {"NUMBA_CACHE_DIR": str(scratch / "empty-cache")})
-    print(f"java-1.21.3, first run with nothing compiled: {cold:.1f} s")
+    ours, theirs = (
+        _light("java-1.21.3", scratch, cwd=code, env=os.environ | {"NUMBA_CACHE_DIR": str(scratch / f"empty-{n}")})[1]
+        for n, code in enumerate((PROJECT, unpack_release(scratch)))
+    )
+    target(
+        ours <= 0.6 * theirs, f"first run, java-1.21.3: {ours:.1f} s, the release {theirs:.1f} s: {ours / theirs:.0%}"
+    )
     _light("java-1.21.3", scratch)
     for name in ("java-1.21.3", "java-1.20.5"):
         pairs = [(_light(name, scratch), timed(_parse_all, shared(f"worlds/{name}"))[1]) for _ in range(_REPEATS)]

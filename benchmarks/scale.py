@@ -1,92 +1,123 @@
-"""Time and memory on a large world against one a tenth its size, the gain from a second job, and the cost of tiling."""
+"""The whole `light --yes` process on large worlds: against the first release, with one job and two, and run again."""
 
 import json
+import os
 import shutil
-import struct
 import subprocess
+import tempfile
 import time
 from contextlib import suppress
+from typing import NamedTuple
 
 import psutil
 
-from benchmarks.measure import cavelight, command, target
-from bridge.planning.planner import Planner
-from bridge.progress import Reporter
-from bridge.workers import Workers
-from solver import Options
+from benchmarks.measure import command, target
+from benchmarks.release import unpack_release
+from benchmarks.worlds import repeated_world
 from tests import anvil
-from tests.shared import shared
-from world_io import Area, Box, open_save
+from tests.shared import PROJECT, copy_world
+from tests.world_edits import set_blocks
 
-_SQUARE = 13
-
-
-def repeated_world(folder, side):
-    """Repeat the solid square of java-1.21.3 until it fills `side` x `side` chunks."""
-    source = shared("worlds/java-1.21.3")
-    chunks = anvil.raw_chunks(source / "region/r.-1.0.mca")
-    (folder / "region").mkdir(parents=True)
-    shutil.copyfile(source / "level.dat", folder / "level.dat")
-
-    def moved(x, z):
-        raw = chunks[old := (x % _SQUARE - _SQUARE, z % _SQUARE)]
-        for name, was, now in zip((b"xPos", b"zPos"), old, (x, z), strict=True):
-            raw = raw.replace(b"\3\0\4" + name + struct.pack(">i", was), b"\3\0\4" + name + struct.pack(">i", now))
-        return raw
-
-    for left in range(0, side, 32):
-        for top in range(0, side, 32):
-            places = [(x, z) for x in range(left, min(left + 32, side)) for z in range(top, min(top + 32, side))]
-            anvil.write_region(
-                folder / f"region/r.{left // 32}.{top // 32}.mca", {place: moved(*place) for place in places}
-            )
-    return folder
+_SAME_RULES = ("--on-builds", "--keep-spawners")
+"""The release knew no builds, and did not light the air around spawners."""
 
 
-def _watched(*arguments):
-    """Return a run's JSON, its seconds, and the peak resident megabytes of its largest process."""
+class Run(NamedTuple):
+    result: dict
+    seconds: float
+    megabytes: float
+    """The peak of the largest process."""
+
+
+def _watched(*arguments, code=PROJECT):
     started, peak = time.perf_counter(), 0
-    process = psutil.Popen(command(*arguments), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-    while process.poll() is None:
-        with suppress(psutil.Error, OSError, IndexError):
-            for one in [process, *process.children()]:
-                with open(f"/proc/{one.pid}/status") as status:
-                    peak = max(peak, int(status.read().split("VmHWM:")[1].split()[0]))
-        with suppress(psutil.TimeoutExpired):
-            process.wait(0.2)
-    return json.loads(process.stdout.read()), time.perf_counter() - started, peak / 1024
+    with tempfile.TemporaryFile() as output:
+        process = psutil.Popen(command(*arguments), cwd=code, stdout=output, stderr=subprocess.DEVNULL)
+        while process.poll() is None:
+            with suppress(psutil.Error, OSError, IndexError):
+                for one in [process, *process.children()]:
+                    with open(f"/proc/{one.pid}/status") as status:
+                        peak = max(peak, int(status.read().split("VmHWM:")[1].split()[0]))
+            with suppress(subprocess.TimeoutExpired):
+                subprocess.Popen.wait(process, 0.25)
+        seconds = time.perf_counter() - started
+        output.seek(0)
+        result = json.load(output)
+    if "error" in result:
+        raise SystemExit(result["error"])
+    return Run(result, seconds, peak / 1024)
+
+
+def _light(original, *flags, jobs=2, code=PROJECT, name="copy"):
+    """Light a fresh copy, with nothing remembered."""
+    world = original.with_name(name)
+    for folder in world, os.environ["CAVELIGHT_STATE_DIR"]:
+        shutil.rmtree(folder, ignore_errors=True)
+    shutil.copytree(original, world)
+    return _watched("light", world, "--yes", "--jobs", jobs, *flags, code=code)
+
+
+def _against_release(label, world, release):
+    """Return our run on a world, whose result is then in the folder `copy`."""
+    old_count, new_count = (_light(world, *_SAME_RULES, code=code).result["torches"] for code in (release, PROJECT))
+    more = new_count / old_count - 1
+    target(more <= 0.002, f"{label}, same rules: {new_count} torches, the release {old_count}: {more:+.2%}")
+    old, new = _light(world, code=release), _light(world)
+    speed = old.seconds / new.seconds
+    target(speed >= 2, f"{label}: {new.seconds:.1f} s, the release {old.seconds:.1f} s: {speed:.2f} times as fast")
+    for name, run in ("now", new), ("release", old):
+        counts = {key: run.result[key] for key in ("torches", "lower_bound", "scan", "stage_seconds")}
+        print(f"       {name}: {run.megabytes:.0f} MB, {counts}")
+    return new
+
+
+def _dense(scratch, release):
+    world = repeated_world(scratch / "dense", 28, name="java-1.19.4")
+    two = _against_release("784 dense chunks", world, release)
+    one = _light(world, jobs=1, name="alone")
+    target(
+        one.seconds >= 1.7 * two.seconds, f"one job takes {one.seconds:.1f} s: {one.seconds / two.seconds:.2f} times"
+    )
+    same = anvil.all_chunks(scratch / "copy/region") == anvil.all_chunks(scratch / "alone/region")
+    target(same, "one job and two write the same chunks")
+    target(max(one.megabytes, two.megabytes) < 1000, f"{two.megabytes:.0f} MB, and {one.megabytes:.0f} with one job")
+
+
+def _large(scratch, release):
+    small = _light(repeated_world(scratch / "small", 52, unfinished=True))
+    first = _against_release("10,404 chunks", repeated_world(scratch / "large", 102, unfinished=True), release)
+    growth = first.megabytes / small.megabytes
+    memory = f"{first.megabytes:.0f} MB against {small.megabytes:.0f} MB for 2,704 chunks: {growth:.2f} times"
+    target(growth <= 1.3 and first.megabytes < 1000, memory)
+    gap = 1 - first.result["lower_bound"] / first.result["torches"]
+    target(gap <= 0.025, f"the bound is {gap:.2%} under the count")
+    _reruns(scratch / "copy", first)
+
+
+def _reruns(world, first):
+    again = _watched("light", world, "--yes", "--jobs", 2)
+    share = again.seconds / first.seconds
+    target(share <= 0.05 and not again.result["torches"], f"again, unchanged: {again.seconds:.2f} s, {share:.1%}")
+    # A pocket in the rock of a chunk at the corner of four tiles, which is the worst place for one.
+    set_blocks(world, {(515, -55 + y, 515): f"minecraft:{block}" for y, block in enumerate(("stone", "air", "air"))})
+    changed = _watched("light", world, "--yes", "--jobs", 2)
+    share, placed = changed.seconds / first.seconds, changed.result["torches"]
+    target(
+        share <= 0.1 and placed == 1, f"after one chunk changed: {changed.seconds:.2f} s, {share:.1%}, {placed} torch"
+    )
+    shutil.rmtree(os.environ["CAVELIGHT_STATE_DIR"])
+    fresh = _watched("check", world)
+    is_lit = fresh.result["dark"] == first.result["dark_after"] and not fresh.result["lightable"]
+    target(
+        is_lit and not fresh.result["stale_light"],
+        f"a fresh check, {fresh.seconds:.1f} s: {fresh.result['dark_reasons']}",
+    )
 
 
 def main(scratch):
-    save, counts = open_save(shared("worlds/java-1.19.4")), []
-    for size in (None, 8, 6):
-        planner = Planner(save, save.rules(), Area(Box.of_chunks(0, 0, 12)), Workers(1), Reporter(), size)
-        counts.append(len(planner.plan(Options()).lights))
-    target(
-        max(counts) <= 1.01 * counts[0],
-        "java-1.19.4: {} torches in one piece, {} and {} in tiles of 8 and 6 chunks".format(*counts),
-    )
-
-    _, small_seconds, small_peak = _watched("light", repeated_world(scratch / "small", 32), "--yes", "--jobs", 2)
-    two, seconds, peak = _watched("light", repeated_world(scratch / "large", 102), "--yes", "--jobs", 2)
-    one, alone_seconds, _ = _watched("light", repeated_world(scratch / "again", 102), "--yes", "--jobs", 1)
-    print(f"10,404 chunks: {two['torches']} torches, bound {two['lower_bound']}, scan {two['scan']}")
-    print("seconds by stage, over all workers:", two["stage_seconds"])
-    target(
-        seconds <= 11 * small_seconds,
-        f"{seconds:.1f} s against {small_seconds:.1f} s for 1,024 chunks: {seconds / small_seconds:.1f} times",
-    )
-    target(
-        peak <= min(1.3 * small_peak, 1000), f"{peak:.0f} MB against {small_peak:.0f} MB: {peak / small_peak:.2f} times"
-    )
-    target(
-        alone_seconds >= 1.6 * seconds,
-        f"one job takes {alone_seconds:.1f} s: {alone_seconds / seconds:.2f} times as long",
-    )
-    same = anvil.all_chunks(scratch / "large/region") == anvil.all_chunks(scratch / "again/region")
-    target(same and one["torches"] == two["torches"], "one job and two write the same chunks")
-    after, _ = cavelight("check", scratch / "large")
-    is_lit = (
-        after["dark"] == two["dark_after"] and "lightable" not in after["dark_reasons"] and not after["stale_light"]
-    )
-    target(is_lit, f"dark floors in the written world: {after['dark_reasons']}")
+    release = unpack_release(scratch)
+    for code in release, PROJECT:
+        # This compiles the kernels.
+        _light(copy_world("java-1.19.4", scratch / code.name / "compile"), code=code)
+    _dense(scratch, release)
+    _large(scratch, release)

@@ -1,0 +1,16 @@
+"""The first release, from the git history, to run beside today's code with the same dependencies."""
+
+import io
+import subprocess
+import zipfile
+
+from tests.shared import PROJECT
+
+_RELEASE = "6adf19c"
+
+
+def unpack_release(scratch):
+    """Return the folder in which `python -m bridge` is the release."""
+    archive = subprocess.run(["git", "archive", "--format=zip", _RELEASE], cwd=PROJECT, capture_output=True, check=True)
+    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(scratch / "release")
+    return scratch / "release"
