@@ -80,6 +80,7 @@ def test_the_examples_run(page, world, tmp_path, monkeypatch, capsys):
     with ExitStack() as stack:
         for language, title, text in blocks:
             if title:
+                Path(title).parent.mkdir(parents=True, exist_ok=True)
                 Path(title).write_text(text)
             elif language == "sh":
                 for line in text.splitlines():
