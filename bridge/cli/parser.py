@@ -224,13 +224,20 @@ def build() -> ArgumentParser:
     add("--formulation", choices=("admm", "paper", "slack", "logsumexp"), default="admm", help="what the sampler gets")
     add("--torch-light", type=int, default=14, metavar="LEVEL", help="default 14")
     add("--min-light", type=int, default=8, metavar="LEVEL", help="default 8")
-    add("--jobs", type=int, metavar="N", help="accepted for scripts; one problem uses one core")
-    add("-o", "--output", action="append", default=[], metavar="FILE", help=".png picture, .txt columns, or .json plan")
+    add("--jobs", type=int, metavar="N", help="threads (default: all cores)")
+    add(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=".png, .txt columns, .json plan or .bqm QUBO",
+    )
 
     add = command("research:experiments", "rerun the paper's experiments", _machinery, _yes)
     add("heightmaps", nargs="*", metavar="HEIGHTMAP", help="default: Perlin caves of the paper's six sizes")
     add("--world", help="also cut two caves from this save")
-    add("--samplers", default="sa,tabu,tabu-sa", metavar="A,B", help="default: sa,tabu,tabu-sa")
+    add("--samplers", default="sa,tabu,tabu-sa", metavar="A,B", help="default: sa,tabu,tabu-sa; noise is added")
     add("--repeats", type=int, default=10, metavar="N", help="default 10")
     add("-o", "--output", metavar="DIR", required=True)
     add_sampler_flags(add)

@@ -25,7 +25,7 @@ from solver.model import Options
 from world_io.blocks.lamps import Light
 
 _ROUNDS_PER_TILE = 1
-_SAMPLER_ROUNDS_PER_TILE = 3
+_SAMPLER_ROUNDS_PER_TILE = 2
 _MOST_ROUNDS_PER_SWEEP = 6
 _ROUNDING = 1e-6
 

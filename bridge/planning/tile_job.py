@@ -105,7 +105,7 @@ def solve_tile(job: TileJob) -> TileResult:
     watch.lap("solve")
     figures = TileFigures(bound=bound, scan=len(problem.scanned), method=solution.method, seconds=watch.seconds)
     figures.gained = len(solution.columns) - len(problem.freed)
-    if getattr(solution, "sampler_calls", 0):
+    if solution.sampler_calls:
         own_cover = solution.sampler_cover
         figures.sampler_calls = solution.sampler_calls
         figures.sampler_excess = None if own_cover is None else own_cover - len(solution.columns)

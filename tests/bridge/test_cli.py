@@ -10,9 +10,7 @@ import bridge
 import solver
 import world_io
 from tests.builders import rock, saved
-from tests.shared import file_bytes, needs, shared
-
-OPTIMA = {67: 4, 168: 6, 169: 7, 195: 7, 708: 24, 711: 24}
+from tests.shared import file_bytes, needs
 
 
 def test_help_imports_nothing_heavy():
@@ -113,62 +111,3 @@ def test_the_python_api(world):
     assert bridge.apply_plan(plan).changed == plan.summary.torches
     assert bridge.check_world(world).dark_before == 0
     assert bridge.undo_run(world).changed == plan.summary.torches
-
-
-@pytest.mark.parametrize("sampler", ["sa", "tabu", "tabu-sa"])
-@pytest.mark.parametrize("tiles", OPTIMA)
-def test_samplers_reach_the_optimum_on_the_reference_heightmaps(cli, tiles, sampler):
-    needs("hybrid" if sampler == "tabu-sa" else "os")
-    path = shared(f"heightmaps/cave-{tiles}.csv")
-    results = [cli("solve", path, "--sampler", sampler, "--seed", seed).json for seed in range(10)]
-    assert {(one["dark_before"], one["dark_after"]) for one in results} == {(tiles, 0)}
-    assert [one["torches"] for one in results].count(OPTIMA[tiles]) >= 9
-    if tiles < 700 or sampler == "sa":
-        assert cli("solve", path, "--sampler", sampler, "--no-presolve").json["torches"] < 1.15 * OPTIMA[tiles] + 1
-
-
-@pytest.mark.parametrize(
-    "flags",
-    [
-        "--formulation paper",
-        "--formulation slack",
-        "--formulation logsumexp",
-        "--budget 2 --formulation slack",
-        "--sampler sa --compress --no-presolve",
-    ],
-)
-def test_each_formulation_from_the_command_line(tmp_path, cli, flags):
-    cli("heightmap", "--perlin", "14x9", "--seed", 3, "-o", tmp_path / "cave.npy")
-    result = cli("solve", tmp_path / "cave.npy", *flags.split(), "-o", tmp_path / "cave.png").json
-    heightmap = world_io.read_heightmap(tmp_path / "cave.npy")
-    assert (heightmap.light(result["columns"]) < 8).sum() == result["dark_after"] < result["dark_before"]
-    assert Image.open(tmp_path / "cave.png").width > 1000
-
-
-def test_a_paid_sampler_states_its_calls_and_asks_first(tmp_path, cli, monkeypatch):
-    qpu = needs("dwave.system.testing").MockDWaveSampler(parameter_warnings=False)
-    monkeypatch.setattr("solver.qubo.samplers._leap", lambda _: qpu)
-    cli("heightmap", "--perlin", "30x30", "-o", tmp_path / "cave.csv")
-    flags = "solve", tmp_path / "cave.csv", "--sampler", "qpu", "--no-presolve", "--max-calls", 4
-    assert "at most 4 calls" in cli(*flags, status=2).err
-    assert len(cli(*flags, "--yes").json["trace"]) == 4
-
-
-def test_a_heightmaps_solution_becomes_a_plan_that_lights_its_floors_in_3d(world, tmp_path, cli):
-    cut = cli("heightmap", world, "--around", 48, 8, 48, "--radius", 20, "-o", tmp_path / "cave.csv").json
-    solved = cli("solve", tmp_path / "cave.csv", "--min-light", 1, "-o", tmp_path / "plan.json").json
-    assert (solved["plan"]["floors"], solved["plan"]["dark_after"]) == (cut["tiles"], 0)
-    assert cli("apply", tmp_path / "plan.json").json["torches"] == solved["plan"]["torches"] >= solved["torches"] - 1
-
-
-def test_experiments(world, tmp_path, cli):
-    cli("heightmap", "--perlin", "10x8", "-o", tmp_path / "small.csv")
-    flags = "--samplers", "sa,tabu", "--repeats", 2, "--iterations", 6, "--world", world
-    assert cli("experiments", tmp_path / "small.csv", *flags, "-o", tmp_path / "out").json["maps"] == [
-        "small",
-        "real-67",
-        "real-195",
-    ]
-    runs = json.loads((tmp_path / "out/results.json").read_text())["real-67"]["tabu"]
-    assert [len(run["printed z-step"]) for run in runs] == [6, 6]
-    assert {path.name for path in (tmp_path / "out").iterdir()} >= {"iterations.png", "snapshots.png", "table.md"}

@@ -118,12 +118,6 @@ def test_the_section_index_and_the_stored_light_of_real_saves(name):
     assert volume.sections_with(np.array([state == "minecraft:torch" for state in volume.palette])).all()
 
 
-def test_may_hold(world):
-    change_chunk(world, (1, 0), '{sections: [{Y: 0b, block_states: {palette: [{Name: "minecraft:hopper"}]}}]}')
-    found = [open_save(world).may_hold(OVERWORLD, Box.of_chunks(x, 0), "minecraft:hopper") for x in range(3)]
-    assert found == [False, True, False]
-
-
 def test_the_cache_of_chunks_is_bounded(monkeypatch):
     monkeypatch.setattr(reader, "_CACHE_BYTES", 200_000)
     reader.cache.clear()

@@ -122,10 +122,6 @@ class Save(ABC):
         """
         return None
 
-    def may_hold(self, dimension: str, box: Box, name: str) -> bool:
-        """Return False only if no chunk that a box touches has a block of some name. It is cheaper than reading."""
-        return True
-
     def player(self, name: str) -> Whereabouts:
         """Return where a player was when the world was saved. The name `me` stands for the world's only player."""
         raise WorldError(f"cannot tell where {name} is in {self.path}. Give the position as X Y Z")

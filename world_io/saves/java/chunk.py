@@ -137,9 +137,6 @@ class JavaChunk:
                     terrain.sulfur_biomes[y] = cells
         return terrain
 
-    def may_hold(self, name: str) -> bool:
-        return self._numeric or name in "".join(self._terrain.blocks.palette)
-
     def _levels(self, heights: list[int], nested: bool) -> range:
         lowest, highest = (min(heights), max(heights)) if heights else (0, 0)
         if not nested:

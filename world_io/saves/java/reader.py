@@ -154,11 +154,3 @@ class DimensionReader:
             starts_are_known = chunk.has_structure_records and all(map(starts.get, chunk.start_chunks))
             known = old_files_are_whole if facts.numeric_ids else starts_are_known
             volume.chunks[position] = facts._replace(keeps_structures=known)
-
-    def may_hold(self, positions: Iterable[ChunkPosition], name: str) -> bool:
-        for _, stored in _records(self._folder, positions):
-            with suppress(DamagedData):
-                chunk = cache.decoded(stored, self._ids) if isinstance(stored, Stored) else None
-                if chunk and chunk.finished and chunk.may_hold(name):
-                    return True
-        return False

@@ -179,9 +179,6 @@ class JavaSave(Save):
         reader.add_structures(volume, folders.old_structure_files(dimension, self._folders))
         return volume
 
-    def may_hold(self, dimension: str, box: Box, name: str) -> bool:
-        return self._reader(dimension).may_hold(box.chunks(), name)
-
     def digests(self, dimension: str, within: Box) -> dict[ChunkPosition, int]:
         folder, salt = self._regions(dimension), self._salt(dimension)
         digests = folder_digests(folder, within, salt)
