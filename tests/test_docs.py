@@ -57,6 +57,8 @@ def run_line(line):
         assert set(re.findall(r"\w+", words[-1])) <= extras.keys()
         dry = "--dry-run", "--no-deps", "--no-index", "--no-build-isolation"
         subprocess.run([sys.executable, "-m", *words, *dry], cwd=PROJECT, check=True)
+    elif words[:2] == ["pipx", "install"]:
+        assert (PROJECT / words[2] / "pyproject.toml").exists()
     elif words[0] == "pytest":
         subprocess.run([sys.executable, "-m", *words, "--collect-only", "--quiet"], cwd=PROJECT, check=True)
     else:
@@ -69,13 +71,17 @@ def without_figures(text):
 
 @each_page
 def test_the_examples_run(page, world, tmp_path, monkeypatch, capsys):
+    run_examples(page.read_text(encoding="utf-8"), world, tmp_path, monkeypatch, capsys)
+
+
+def run_examples(page, world, tmp_path, monkeypatch, capsys):
     (server := tmp_path / "server").mkdir()
     shutil.move(world, server / "world")
     build_world(tmp_path / "bedrock/cave")
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "stdin", AgreeingTerminal())
-    names, blocks = {}, BLOCK.findall(page.read_text(encoding="utf-8"))
+    names, blocks = {}, BLOCK.findall(page)
     assert blocks
     with ExitStack() as stack:
         for language, title, text in blocks:
@@ -86,7 +92,7 @@ def test_the_examples_run(page, world, tmp_path, monkeypatch, capsys):
                 for line in text.splitlines():
                     run_line(line)
             elif language == "pycon":
-                example = doctest.DocTestParser().get_doctest(text, names, page.name, None, 0)
+                example = doctest.DocTestParser().get_doctest(text, names, "example", None, 0)
                 assert not doctest.DocTestRunner().run(example, clear_globs=False).failed
                 names = example.globs
             elif language == "text":
