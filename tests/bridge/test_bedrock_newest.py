@@ -43,6 +43,14 @@ def test_light_and_undo(newest, cli, monkeypatch, lamp):
     assert [str(name) for name in differing(now, file_bytes(newest / "db"))] == ["000005.log"]
 
 
+def test_what_is_remembered_of_a_lit_world_is_not_taken_for_the_undone_one(newest, cli):
+    """An undo restores every byte of a record, and a staged region is not yet in the world."""
+    placed = cli("light", newest, "--yes").json["torches"]
+    cli("undo", newest)
+    assert cli("check", newest, status=1).json["dark"] == 28 * 12
+    assert cli("light", newest, "--yes").json["torches"] == placed
+
+
 def test_a_later_version_needs_allow_newer(tmp_path, cli):
     world = build_world(tmp_path, version=(1, 27, 0))
     assert "--allow-newer" in cli("light", world, "--yes", status=3).err

@@ -143,6 +143,7 @@ def test_a_digest_follows_its_own_chunk_and_no_mob(tmp_path):
     after = pickle.loads(pickle.dumps(save)).digests(OVERWORLD, BOTH_CHUNKS)
     assert before[0, 0] == after[0, 0] and before[1, 0] != after[1, 0]
     assert save.digests(OVERWORLD, Box.of_chunks(0, 1)) == {}
+    assert save.digests(OVERWORLD, EVERYWHERE) == after
 
 
 def test_what_level_dat_and_the_player_say(tmp_path):
@@ -195,3 +196,14 @@ def test_both_readers_see_the_same_terrain(name):
     (our_kind, ours), (their_kind, theirs) = flags("native"), flags("amulet")
     assert our_kind is not their_kind and (ours == theirs).all()
     assert (ours & Flag.NATURAL).any() and not (ours & Flag.UNKNOWN).any()
+
+
+def test_amulet_reads_numbered_blocks_and_no_newer_game(tmp_path):
+    needs("amulet")
+    stone, air, element = (compound(name=f"minecraft:{name}", val=0) for name in ("stone", "air", "element_26"))
+    world = build_world(tmp_path, room_records({(3, 2, 3): element}, stone=stone, air=air, old=True))
+    with open_save(world, "amulet") as save:
+        volume = save.read_volume(OVERWORLD, BOTH_CHUNKS)
+    assert [volume[x, 2, 3] for x in (1, 2, 3)] == ["minecraft:stone", "minecraft:air", "bedrock:element_26"]
+    with pytest.raises(WorldError, match="Leave out --reader amulet"):
+        open_save(build_world(tmp_path, version=(1, 26, 0)), "amulet")

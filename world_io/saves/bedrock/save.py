@@ -46,6 +46,8 @@ _CAUSES: dict[type, str] = {
 }
 _WIDEST_SEARCH = 2048
 """Chunks. In a wider box it is quicker to go through all keys than to look for each x."""
+_MOST_LOOKUPS = 64 * 64
+"""Chunks. In a larger box it is quicker to list those that exist than to ask for each."""
 _ON_THE_SURFACE = 32767
 """The height of a spawn that the game has yet to work out."""
 _SEA_LEVEL = 64
@@ -136,21 +138,26 @@ class BedrockSave(Save):
 
     def digests(self, dimension: str, within: Box) -> dict[ChunkPosition, int] | None:
         self.database.refresh()
-        digests = {}
-        for position in _in_key_order(self.chunks(dimension, within)):
-            if not within.overlap(Box.of_chunks(*position)):
-                continue
-            try:
-                records, hangings = self._stored(dimension, position)
-            except DamagedData:
-                return None
-            digest = xxh3_64()
-            for tag, value in (*records.items(), *((b"", data) for data in hangings)):
-                # Mobs move, and only those entities that hang matter.
-                if tag != tags.ENTITIES:
-                    digest.update(struct.pack("<2sI", tag, len(value)) + value)
-            digests[position] = digest.intdigest()
-        return digests
+        width, depth = ((high >> 4) - (low >> 4) + 1 for low, high in ((within.x1, within.x2), (within.z1, within.z2)))
+        candidates = within.chunks() if width * depth <= _MOST_LOOKUPS else self.chunks(dimension, within)
+        inside = (position for position in candidates if within.overlap(Box.of_chunks(*position)))
+        found = ((position, self._digest(dimension, position)) for position in _in_key_order(inside))
+        return {position: digest for position, digest in found if digest is not None}
+
+    def _digest(self, dimension: str, position: ChunkPosition) -> int | None:
+        try:
+            records, hangings = self._stored(dimension, position)
+        except DamagedData as error:
+            return xxh3_64(str(error).encode()).intdigest()
+        if not records:
+            return None
+        digest = xxh3_64()
+        for tag, value in (*records.items(), *((b"", data) for data in hangings)):
+            # Mobs move, and only those entities that hang matter.
+            if tag != tags.ENTITIES:
+                digest.update(struct.pack("<2sI", tag, len(value)))
+                digest.update(value)
+        return digest.intdigest()
 
     def player(self, name: str) -> Whereabouts:
         if name != "me":
