@@ -204,6 +204,7 @@ def test_amulet_reads_numbered_blocks_and_no_newer_game(tmp_path):
     world = build_world(tmp_path, room_records({(3, 2, 3): element}, stone=stone, air=air, old=True))
     with open_save(world, "amulet") as save:
         volume = save.read_volume(OVERWORLD, BOTH_CHUNKS)
-    assert [volume[x, 2, 3] for x in (1, 2, 3)] == ["minecraft:stone", "minecraft:air", "bedrock:element_26"]
+    assert [volume[x, 2, 3] for x in (1, 2)] == ["minecraft:stone", "minecraft:air"]
+    assert vanilla_traits(volume[3, 2, 3]).flags & Flag.UNKNOWN
     with pytest.raises(WorldError, match="Leave out --reader amulet"):
         open_save(build_world(tmp_path, version=(1, 26, 0)), "amulet")
