@@ -134,7 +134,7 @@ class Surveyor:
 
     def rewriting(self, region: ChunkPosition) -> AbstractContextManager[None]:
         """Wrap the commit of each region in this, and then call `written`, so that a rerun need not look again."""
-        return self._memory.rewriting(self.task, region) if self._memory else nullcontext()
+        return self._memory.rewriting(self.task, region) if self._memory and self.encoding else nullcontext()
 
     def written(self) -> None:
         if self._memory:
