@@ -99,7 +99,7 @@ def test_the_caves_of_a_real_save_are_seldom_taken_for_dug_rooms():
     save = open_save(shared("worlds/java-1.19.4"))
     scene = Scene(Terrain(save.read_volume(save.dimension(), Box(0, 0, 0, 95, 0, 95)), save.rules()), Area())
     under_floors = np.random.default_rng(0).choice(scene.floors(), (60, 1)) + scene.terrain.steps[2]
-    search = Search(radius=20, height=64, sides_out_of_sight=2)
+    search = Search(ahead=16, behind=4, height=64, halls=True)
     assert sum(len(dug_rooms(scene.terrain, block, search)) > 0 for block in under_floors) <= 3
 
 
@@ -116,7 +116,7 @@ def test_a_farm_is_found_up_the_stream_that_feeds_its_hopper():
     volume = ground(48, 48, 16)
     put(volume, "hopper", 5, 3, 20)
     put(volume, "water[level=3]", 5, 4, 20, 16, 4, 20)
-    put(volume, "air", 12, 5, 15, 22, 7, 25)
+    put(volume, "air", 12, 5, 15, 21, 7, 25)
     assert left_alone(scene_of(volume)) == floor_positions(volume) != set()
 
 
@@ -291,10 +291,10 @@ def test_cave_spiders_spawn_in_the_low_gaps_of_sulfur_caves():
 
 
 def played_world(random, things):
-    volume = ground(128, 80, 20)
+    volume = ground(112, 128, 20)
 
     def box(largest):
-        low, size = random.integers((0, 2, 0), (124, 10, 76)), random.integers(1, (largest, 6, largest))
+        low, size = random.integers((0, 2, 0), (108, 10, 124)), random.integers(1, (largest, 6, largest))
         return Box(*low.tolist(), *(low + size).tolist())
 
     pieces = [box(14) for _ in range(12)]
@@ -304,8 +304,11 @@ def played_world(random, things):
         room(volume, box(24), walls)
     for _ in range(25):
         put(volume, "air", *box(24))
-    for state in random.choice(things, 150):
+    for state in random.choice(things, 200):
         put(volume, state, *box(2)[:3])
+    for state in random.choice(things[:2], 20):
+        put(volume, "air", *(inside := box(random.choice([12, 36]))))
+        put(volume, state, int(random.integers(inside.x1, inside.x2)), inside.y1, inside.z1)
     return on_record(volume, *(("stronghold", inside.grown(1)) for inside in pieces))
 
 
@@ -328,6 +331,7 @@ def judgements(volume, core, rules):
     }
 
 
+STRIP = Box(54, 0, 0, 57, 19, 127)
 THINGS = ["chest", "red_bed", "spawner", "mossy_cobblestone", "piston[facing=east]", "water[level=1]", "ice", "torch"]
 
 
@@ -337,14 +341,21 @@ THINGS = ["chest", "red_bed", "spawner", "mossy_cobblestone", "piston[facing=eas
     [
         (CLOSE_CONTEXT, THINGS, {"block": "lantern"}),
         (CLOSE_CONTEXT, THINGS[:3], {"keep_spawners": True}),
-        (CONTEXT, ["hopper", *THINGS[2:6]], {"block": "lantern"}),
-        (CONTEXT, THINGS, {"afk": AfkSpot(64, 90, 40)}),
+        (CONTEXT, ["hopper", *THINGS[2:]], {"block": "lantern"}),
+        (CONTEXT, THINGS, {"afk": AfkSpot(56, 90, 64)}),
     ],
 )
 def test_any_window_that_holds_the_context_judges_alike(seed, context, things, rules):
     whole = played_world(np.random.default_rng(seed), things)
-    core = Box(56, 0, 36, 71, 19, 43)
-    assert judgements(cut_out(whole, core.grown(context)), core, rules) == judgements(whole, core, rules)
+    assert judgements(cut_out(whole, STRIP.grown(context)), STRIP, rules) == judgements(whole, STRIP, rules)
+
+
+@pytest.mark.parametrize(("context", "things"), [(8, THINGS), (CLOSE_CONTEXT, ["hopper", *THINGS[2:]])])
+def test_a_smaller_window_would_not(context, things):
+    worlds = (played_world(np.random.default_rng(seed), things) for seed in range(8))
+    assert any(
+        judgements(cut_out(one, STRIP.grown(context)), STRIP, {}) != judgements(one, STRIP, {}) for one in worlds
+    )
 
 
 def test_a_build_that_two_tiles_see_is_named_once():

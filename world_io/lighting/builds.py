@@ -1,7 +1,10 @@
 """The space that players' builds take up.
 
 A few blocks make no build: a torch, a ladder or a bridge leaves a cave a cave. What counts is masonry that lies
-close together, furniture, and machinery. No rule here looks further than 18 blocks, save those for farms.
+close together, furniture, and machinery.
+
+Farms aside, the distances here have to add up to no more than `sites.CLOSE_CONTEXT`. The longest chain is 5 to tell who
+placed a block, 3 for its neighbours, 7 for the room that it walls in, and the margin of 3.
 """
 
 from __future__ import annotations
@@ -31,7 +34,7 @@ _ENOUGH_WEIGHT = 90
 """30 planks or 45 cobblestones in a cube of 7. A bridge that is three wide has 21, and a floor 49."""
 _ROOM_RADIUS = 7
 _SETTLED_RADIUS = 10
-_ROOM_AROUND_FITTINGS = Search(radius=10, height=10, sides_out_of_sight=0)
+_ROOM_AROUND_FITTINGS = Search(ahead=10, behind=5, height=10, halls=False)
 _UP = 3
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -20,18 +21,24 @@ _OPEN_ROW = 0.6
 """A row or a column belongs to the room if this much of it is open."""
 _OPEN_ROOM, _OPEN_ROOF, _OPEN_WALLS = 0.85, 0.3, 0.15
 """How much of a room has to be open, and how much of its roof and its walls may be: pillars, holes and doorways."""
+_OPEN_HALL, _OPEN_HALL_ROOF = 0.9, 0.15
 
 _Rectangle = tuple[int, int, int, int]
 """West, east, north and south. The east and south ends are exclusive."""
 
 
 class Search(NamedTuple):
-    """How far to look from a block. The work is done in a cut-out of this size, so nothing beyond it has a say."""
+    """How far to look from a block.
 
-    radius: int
+    Each of the four quarters around it is searched by itself, in a cut-out that reaches `ahead` one way and `behind`
+    the other. So what decides about a cell lies within `ahead + behind` of it, and not twice `ahead`.
+    """
+
+    ahead: int
+    behind: int
     height: int
-    sides_out_of_sight: int
-    """On how many sides a room may run on beyond the radius."""
+    halls: bool
+    """Whether a room may run on out of the cut-out."""
 
 
 def dug_rooms(terrain: Terrain, blocks: Cells, search: Search, streams: Mask | None = None) -> Cells:
@@ -41,22 +48,21 @@ def dug_rooms(terrain: Terrain, blocks: Cells, search: Search, streams: Mask | N
     volume, is_open = terrain.volume, terrain.opacity < OPAQUE
     streams = np.zeros_like(is_open) if streams is None else streams
     in_room = np.zeros(volume.states.shape, np.bool_)
+    spans = (search.ahead, search.behind), (search.behind, search.ahead)
     for x, y, z in (volume.positions(blocks) - volume.origin).tolist():
-        _mark_rooms(volume.states, is_open, streams, x, y, z, search, in_room)
+        for (west, east), (north, south) in itertools.product(spans, spans):
+            first_x, first_z = max(x - west, 0), max(z - north, 0)
+            cut_out = np.s_[y : y + search.height, first_z : z + south + 1, first_x : x + east + 1]
+            part, marks = volume.states[cut_out], in_room[cut_out]
+            _mark_rooms(part, is_open, streams, x - first_x, z - first_z, search.halls, marks)
     cells = np.flatnonzero(in_room)
     return cells[is_open[terrain.states[cells]]]
 
 
 @kernel
-def _mark_rooms(
-    states: States, is_open: Mask, streams: Mask, x: int, y: int, z: int, search: Search, in_room: Mask
-) -> None:
-    first_x, first_z = max(x - search.radius, 0), max(z - search.radius, 0)
-    end_x, end_z = x + search.radius + 1, z + search.radius + 1
-    part = states[y : y + search.height, first_z:end_z, first_x:end_x]
-    marks = in_room[y : y + search.height, first_z:end_z, first_x:end_x]
+def _mark_rooms(part: States, is_open: Mask, streams: Mask, x: int, z: int, halls: bool, marks: Mask) -> None:
+    """Flag the rooms over a block that lies in the lowest level of a cut-out."""
     height, depth, width = part.shape
-    x, z = x - first_x, z - first_z
     mouth = 1
     while mouth <= _THICKEST_COVER and mouth < height and not is_open[part[mouth, z, x]]:
         mouth += 1
@@ -76,7 +82,7 @@ def _mark_rooms(
         if not measured[y, z, x]:
             west, east, north, south = _rectangle(part[y], is_open, x, z)
             measured[y, north:south, west:east] = True
-            if _is_top_of_room(part, is_open, search, y, (west, east, north, south)):
+            if _is_top_of_room(part, is_open, halls, y, (west, east, north, south)):
                 level = y
                 while level >= 0 and _open_share(part[level], is_open, west, east, north, south) > _OPEN_ROOF:
                     marks[level, north:south, west:east] = True
@@ -102,21 +108,22 @@ def _rectangle(level: States, is_open: Mask, x: int, z: int) -> _Rectangle:
 
 
 @kernel
-def _is_top_of_room(part: States, is_open: Mask, search: Search, y: int, rectangle: _Rectangle) -> bool:
+def _is_top_of_room(part: States, is_open: Mask, halls: bool, y: int, rectangle: _Rectangle) -> bool:
     """Whether a rectangle has a roof over it, and walls around it both on its own level and on the one below."""
     height, depth, width = part.shape
     west, east, north, south = rectangle
-    sides_out_of_sight = (west == 0) + (east == width) + (north == 0) + (south == depth)
+    runs_on = west == 0 or east == width or north == 0 or south == depth
     # What runs on out of sight is a hall if it is wide, and otherwise a tunnel.
-    narrowest = _NARROWEST_HALL if sides_out_of_sight else _NARROWEST_ROOM
-    if sides_out_of_sight > search.sides_out_of_sight or min(east - west, south - north) < narrowest:
+    narrowest = _NARROWEST_HALL if runs_on else _NARROWEST_ROOM
+    if (runs_on and not halls) or min(east - west, south - north) < narrowest:
         return False
     # State 0 is what was not read, as above the top of the volume. That is no roof.
     if not 0 < y < height - 1 or part[y + 1, north, west] == 0:
         return False
-    if _open_share(part[y], is_open, west, east, north, south) < _OPEN_ROOM:
+    # With walls out of sight there is less to go by, so the rest has to be all the more even.
+    if _open_share(part[y], is_open, west, east, north, south) < (_OPEN_HALL if runs_on else _OPEN_ROOM):
         return False
-    if _open_share(part[y + 1], is_open, west, east, north, south) > _OPEN_ROOF:
+    if _open_share(part[y + 1], is_open, west, east, north, south) > (_OPEN_HALL_ROOF if runs_on else _OPEN_ROOF):
         return False
     for level in (part[y], part[y - 1]):
         walls = (

@@ -19,9 +19,9 @@ from world_io.lighting.light import Terrain
 from world_io.lighting.structures import in_any
 from world_io.volume import Cells
 
-FARM_RADIUS = 20
-"""How far a farm goes sideways from a hopper."""
-_TALLEST = 64
+_AROUND_HOPPERS = Search(ahead=16, behind=4, height=64, halls=True)
+FARM_CONTEXT = _AROUND_HOPPERS.ahead + _AROUND_HOPPERS.behind
+"""What makes a cell part of a farm lies this close to it, sideways."""
 
 SPAWNER_RANGE = Box(-4, -1, -4, 4, 1, 4)
 _HOPPER_FROM_SPAWNER = Box(-8, -12, -8, 8, 1, 8)
@@ -29,9 +29,14 @@ _WATER_UNDER_SPAWNER = 6
 
 
 class Farms(NamedTuple):
-    cells: Cells
     """The open cells in which their mobs spawn."""
-    spawners: Cells
+
+    in_rooms: Cells
+    by_spawners: Cells
+
+    @property
+    def cells(self) -> Cells:
+        return np.concatenate(self)
 
 
 def farms(landmarks: Landmarks, machines: Cells) -> Farms:
@@ -41,11 +46,9 @@ def farms(landmarks: Landmarks, machines: Cells) -> Farms:
     hoppers = machines[landmarks.called(("hopper",))[terrain.states[machines]]]
     spawners = landmarks.find(terrain.has(Flag.SPAWNER))
     spawners = spawners[_over_hoppers(terrain, spawners, hoppers) | _over_streams(terrain, spawners)]
-    cells = cells_around(terrain.volume, spawners, offsets_in(SPAWNER_RANGE))
-    if len(hoppers):
-        search = Search(FARM_RADIUS, _TALLEST, sides_out_of_sight=2)
-        cells = np.concatenate([cells, dug_rooms(terrain, hoppers, search, _flowing(terrain))])
-    return Farms(np.unique(cells[is_open[terrain.states[cells]]]), spawners)
+    ranges = cells_around(terrain.volume, spawners, offsets_in(SPAWNER_RANGE))
+    in_rooms = dug_rooms(terrain, hoppers, _AROUND_HOPPERS, _flowing(terrain)) if len(hoppers) else hoppers
+    return Farms(in_rooms, by_spawners=ranges[is_open[terrain.states[ranges]]])
 
 
 def _flowing(terrain: Terrain) -> Mask:

@@ -18,16 +18,16 @@ from world_io.kernels import kernel
 from world_io.lighting import fences
 from world_io.lighting.builds import Builds
 from world_io.lighting.clearances import needed_cells
-from world_io.lighting.farms import FARM_RADIUS
+from world_io.lighting.farms import FARM_CONTEXT
 from world_io.lighting.landmarks import Landmarks, Mask
 from world_io.lighting.light import States, Table, Terrain
 from world_io.lighting.reach import sides_in_reach
 from world_io.lighting.structures import origins, without_monsters
 from world_io.volume import Cells, Levels, Volume
 
-CONTEXT = FARM_RADIUS + 14
-"""What decides about a site or a floor lies this close to it, sideways: at most the hopper of a farm that its light
-would reach. Any two windows that hold this much around it agree."""
+CONTEXT = FARM_CONTEXT + 14
+"""What decides about a site or a floor lies this close to it, sideways: at most what makes a farm of a cell that
+its light would reach. Any two windows that hold this much around it agree."""
 CLOSE_CONTEXT = 18
 """This much is enough without `Rules.afk`, if no hopper lies within CONTEXT."""
 
@@ -236,15 +236,16 @@ def _too_old(terrain: Terrain) -> Mask | None:
 
 def _too_near_farms(terrain: Terrain, builds: Builds) -> Levels | None:
     """What is dark in a farm stays so. For a player who waits at a farm, every dark floor of a build may be one."""
-    cells = builds.farms.cells
+    cells = builds.farms.in_rooms
     if terrain.rules.afk:
         inside = builds.cells()
         has_room = terrain.has(Flag.FITS_FEET)[terrain.states[inside]]
         has_ground = terrain.has(Flag.BEARS)[terrain.states[inside + terrain.steps[_DOWN]]]
         cells = np.concatenate([cells, inside[has_room & has_ground]])
-    if not len(cells):
-        return None
-    return fences.too_near(terrain, cells[terrain.light()[cells] < terrain.rules.min_light])
+    # A room that its owner has lit is a store, not a farm.
+    dark = cells[terrain.light()[cells] < terrain.rules.min_light] if len(cells) else cells
+    dark = np.concatenate([dark, builds.farms.by_spawners])
+    return fences.too_near(terrain, dark) if len(dark) else None
 
 
 @kernel
