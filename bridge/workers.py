@@ -21,8 +21,10 @@ from concurrent.futures import (
 )
 from typing import Any, Self, TypeVar
 
+from bridge import compiling
 from bridge.errors import BadInput, Refused
 from bridge.progress import Reporter
+from world_io import kernels
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
@@ -64,6 +66,10 @@ class Workers:
         """How many jobs to have under way, so that no worker waits for its next one."""
         return 1 if self._jobs == 1 and not self._client else 2 * self._jobs
 
+    @property
+    def is_local_pool(self) -> bool:
+        return self._jobs > 1 and not self._client
+
     def threads_each(self, running: int) -> int:
         """How many threads a job may use, so that a few large jobs keep all cores busy."""
         return 1 if self._client else max(1, self._jobs // max(running, 1))
@@ -74,6 +80,8 @@ class Workers:
             future.set_result(function(job))
             return future
         if self._executor is None:
+            if compiling.is_cold(kernels):
+                self._reporter.warn(compiling.MESSAGE)
             # A fork saves each worker a second of imports, but is safe only without other threads.
             forks = sys.platform == "linux" and threading.active_count() == 1
             context = multiprocessing.get_context("fork" if forks else "spawn")
@@ -128,6 +136,7 @@ def _dask_client(address: str) -> Any:
 
 def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    compiling.take_turns(without_blas=True)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     # Left to itself, glibc puts arrays of up to 32 MB on a heap that fragments further with each tile.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):

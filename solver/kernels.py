@@ -1,7 +1,134 @@
-"""The decorators for loops that numba compiles."""
+"""Loops that numba compiles: imported on first use, and cached under a hash of this package's sources.
 
-from numba import njit
+numba's own cache looks only at a kernel's file, and misses a changed constant or callee in another.
+`solver` and `world_io` do not import each other, so each has this same file.
+"""
 
-kernel = njit(cache=True, nogil=True)
-inlined = njit(inline="always")
-"""For a small step of a kernel. It is compiled as part of its caller."""
+from __future__ import annotations
+
+import hashlib
+import os
+import shutil
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import cache, update_wrapper
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+
+around_loading: Callable[[str], AbstractContextManager[object]] = nullcontext
+"""Entered with a kernel's name while that is loaded or compiled. A program with several processes can lock here."""
+
+_PACKAGE = Path(__file__).parent
+_OUTDATED_SECONDS = 86400
+_making = threading.RLock()
+
+
+class _Lazy:
+    """Stands in for one of numba's objects until that is needed."""
+
+    def __init__(self, make: Callable[[], Any]) -> None:
+        self._make, self._made = make, None
+
+    def made(self) -> Any:
+        with _making:
+            if self._made is None:
+                self._made = self._make()
+        return self._made
+
+    def __call__(self, *arguments: Any) -> Any:
+        return (self._made or self.made())(*arguments)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that runs without the GIL. It has to call other kernels by their bare names."""
+    return update_wrapper(_Lazy(lambda: _compiled(function)), function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Mark a small step of a kernel. It is compiled as part of its caller."""
+    return update_wrapper(_Lazy(lambda: _jit(function, inline="always")), function)
+
+
+def _trailing_zeros() -> Any:
+    from numba.cpython.unsafe.numbers import trailing_zeros
+
+    return trailing_zeros
+
+
+trailing_zeros: Any = _Lazy(_trailing_zeros)
+
+
+def _jit(function: Callable[..., Any], **options: Any) -> Any:
+    import numba
+
+    for name in function.__code__.co_names:
+        if isinstance(callee := function.__globals__.get(name), _Lazy):
+            function.__globals__[name] = callee.made()
+    return numba.njit(function, **options)
+
+
+def _compiled(function: Callable[..., Any]) -> Any:
+    from numba.core import compiler_lock, config
+
+    dispatcher = _jit(function, nogil=True, no_cfunc_wrapper=True, error_model="numpy")
+    if config.DISABLE_JIT:
+        return dispatcher
+    if folder := cache_folder():
+        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            dispatcher.enable_caching()
+        finally:
+            config.CACHE_DIR = usual
+    load_or_compile = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        # numba's lock comes first, or two threads could each hold the lock that the other waits for.
+        with compiler_lock.global_compiler_lock, around_loading(f"{function.__module__}.{function.__name__}"):
+            return load_or_compile(signature)
+
+    dispatcher.compile = in_turn
+    return dispatcher
+
+
+@cache
+def cache_folder() -> Path | None:
+    """Return where compiled kernels are kept. If no place can be written, each process compiles its own."""
+    sources = hashlib.sha256(os.environ.get("NUMBA_BOUNDSCHECK", "").encode())
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        sources.update(path.name.encode() + path.read_bytes())
+    for place in _places():
+        folder = place / f"{_PACKAGE.name}-kernels-{sources.hexdigest()[:16]}"
+        with suppress(OSError):
+            if not folder.exists():
+                _remove_outdated(place)
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _places() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _PACKAGE / "__pycache__"
+    yield platformdirs.user_cache_path("cavelight", appauthor=False)
+    if state := os.environ.get("CAVELIGHT_STATE_DIR"):
+        yield Path(state)
+    if hasattr(os, "getuid"):
+        # What is cached gets run, so a folder in a shared place has to be ours alone.
+        with suppress(OSError):
+            own = Path(tempfile.gettempdir(), f"cavelight-{os.getuid()}")
+            own.mkdir(mode=0o700, exist_ok=True)
+            if own.lstat().st_uid == os.getuid() and not own.lstat().st_mode & 0o077:
+                yield own
+
+
+def _remove_outdated(place: Path) -> None:
+    for folder in place.glob(f"{_PACKAGE.name}-kernels-*"):
+        if folder.stat().st_mtime < time.time() - _OUTDATED_SECONDS:
+            shutil.rmtree(folder, ignore_errors=True)

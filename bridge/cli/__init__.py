@@ -8,7 +8,6 @@ import os
 import signal
 import sqlite3
 import sys
-import tempfile
 from importlib import import_module
 
 from bridge.cli.console import Console
@@ -29,9 +28,6 @@ def main() -> None:
     os.environ.setdefault("NUMPY_MADVISE_HUGEPAGE", "0")
     # Importing numba makes some 200,000 objects, and collections would go through them again and again.
     gc.set_threshold(100_000)
-    if not os.access(os.path.dirname(__file__), os.W_OK) and not os.access(os.path.expanduser("~"), os.W_OK):
-        # numba refuses to start if it has nowhere to keep what it compiles.
-        os.environ.setdefault("NUMBA_CACHE_DIR", os.environ.get("CAVELIGHT_STATE_DIR") or tempfile.mkdtemp())
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
@@ -53,6 +49,7 @@ def run(argv: list[str]) -> int:
         with interruptible(), console:
             arguments = parse(argv)
             console.is_quiet = arguments.quiet
+            _announce_compiling(console)
             module, _, function = arguments.handler.partition(":")
             return getattr(import_module(f"bridge.cli.{module}"), function)(arguments, console) or 0
     except (CavelightError, WorldError, SolverError) as error:
@@ -73,3 +70,9 @@ def run(argv: list[str]) -> int:
         return console.fail("interrupted. Run the same command again to go on", _INTERRUPTED)
     except sqlite3.Error as error:
         return console.fail(f"cannot keep working data: {error}. Free some space in the temporary and state folders", 3)
+
+
+def _announce_compiling(console: Console) -> None:
+    from bridge import compiling
+
+    compiling.take_turns(lambda: console.warn(compiling.MESSAGE), without_blas=True)

@@ -15,6 +15,7 @@ from bridge.planning.sweeps import Sweeper
 from bridge.planning.task import HALO
 from bridge.planning.tile_job import TileJob, tile_gains
 from bridge.planning.tiles import Tile
+from bridge.planning.warm_up import warm_up_solver
 from bridge.plans.plan import Plan, Summary
 from bridge.plans.table import LightTable
 from solver.model import Options
@@ -89,6 +90,9 @@ class Planner:
         if state.fact("files") != files:
             state.clear()
             state.note("files", files)
+        already_lit = self._surveyor.already_lit()
+        if len(already_lit) < len(self._grid.tiles):
+            warm_up_solver(self._workers, self._reporter)
         sweeper = Sweeper(
             task=self._task,
             grid=self._grid,
@@ -96,7 +100,7 @@ class Planner:
             workers=self._workers,
             reporter=self._reporter,
             given=self._given,
-            already_lit=self._surveyor.already_lit(),
+            already_lit=already_lit,
         )
         return sweeper.solve(options, quotas)
 

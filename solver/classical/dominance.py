@@ -10,11 +10,10 @@ a struck one would have beaten is beaten by one that stays. So it does not matte
 from __future__ import annotations
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from solver.crew import ALONE, Crew
-from solver.kernels import kernel
+from solver.kernels import kernel, trailing_zeros
 from solver.sets import Flags, Floats, Index, Sets
 
 Words = NDArray[np.uint64]

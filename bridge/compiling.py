@@ -1,0 +1,66 @@
+"""The first run after installing, in which numba compiles the kernels: each only once, and with a word to the user."""
+
+from __future__ import annotations
+
+import sqlite3
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
+from types import ModuleType
+
+from solver import kernels as solver_kernels
+from world_io import kernels as world_kernels
+
+MESSAGE = "compiling the inner loops. This takes some seconds, once after installing or upgrading"
+_WAIT_SECONDS = 120
+_BLAS = "scipy.linalg.cython_blas"
+
+
+def take_turns(on_compile: Callable[[], None] = lambda: None, *, without_blas: bool = False) -> None:
+    """Have this process wait for any other that is compiling the kernel it needs, and then load that one's work.
+
+    `without_blas` is for a process that runs only our kernels, which use none. It spares numba importing scipy.linalg.
+    """
+    for kernels in solver_kernels, world_kernels:
+        around = partial(_in_turn, kernels, on_compile=on_compile, without_blas=without_blas)
+        setattr(kernels, "around_loading", around)  # noqa: B010
+
+
+def is_cold(kernels: ModuleType) -> bool:
+    folder = kernels.cache_folder()
+    return folder is None or not any(folder.glob("*/*.nbi"))
+
+
+@contextmanager
+def _in_turn(kernels: ModuleType, name: str, *, on_compile: Callable[[], None], without_blas: bool) -> Iterator[None]:
+    from numba.core import event
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            on_compile()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    if without_blas:
+        _import_numba_without_blas()
+    with ExitStack() as stack:
+        stack.enter_context(event.install_listener("numba:compile", Listener()))
+        if folder := kernels.cache_folder():
+            # SQLite's lock works on every system, and goes with the process that holds it.
+            with suppress(sqlite3.Error):
+                lock = stack.enter_context(closing(sqlite3.connect(folder / f"{name}.lock", _WAIT_SECONDS)))
+                lock.execute("PRAGMA journal_mode = OFF")
+                lock.execute("BEGIN EXCLUSIVE")
+        yield
+
+
+def _import_numba_without_blas() -> None:
+    if "numba.np.arraymath" in sys.modules or _BLAS in sys.modules:
+        return
+    sys.modules[_BLAS] = None  # type: ignore[assignment]
+    try:
+        import numba.np.arraymath  # noqa: F401
+    finally:
+        del sys.modules[_BLAS]
