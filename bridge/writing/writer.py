@@ -137,14 +137,17 @@ class Writer:
             unreadable = {position for _, encoded in spool for position in encoded.unreadable}
             left = (light.position for light in lights.in_state(MAYBE_THERE))
             gone = [position for position in left if part.has(position) and position not in unreadable]
+            placed = lights.count([State.PLACED])
             journal.mark(run, {State.REMOVED: gone})
+            # Those of a cut-off run that were never written are no loss to report.
+            lost = placed - lights.count([State.PLACED])
             if not stays_cut_off:
                 journal.set_status(run, journals.DONE if lights.count(MAYBE_THERE) else journals.UNDONE)
         if unreadable:
             self._reporter.warn(
                 f"{len(unreadable):,} of the lights lie in unreadable chunks, and stay. Undo again after a repair"
             )
-        return Outcome(run.id, spool.changes, len(gone))
+        return Outcome(run.id, spool.changes, lost)
 
     def _encode_removal(self, spool: Spool, journal: Journal, run: Run, part: Box) -> None:
         rules = self._rules_of(run, journal)

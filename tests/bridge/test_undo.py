@@ -176,6 +176,15 @@ def test_an_undo_of_a_part_that_is_cut_off_is_finished_for_that_part_alone(tmp_p
     assert torches_in(world) == rest
 
 
+def test_lights_that_were_never_written_are_not_said_to_have_gone(tmp_path, monkeypatch):
+    world = saved(rock(HALL), tmp_path / "world")
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(RegionFiles, "commit", lambda *_: 1 / 0)
+        light_brightly(world)
+    assert undo(world)[1:] == (0, 0)
+    assert find_run([journal_in(world)]) is None
+
+
 def test_a_journal_that_was_copied_from_another_world_is_refused(tmp_path):
     world = saved(rock(HALL), tmp_path / "world")
     light_brightly(world)

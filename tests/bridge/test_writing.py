@@ -30,8 +30,8 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals, fcnt
 
 @pytest.fixture
 def corner(tmp_path):
-    """A world in four region files."""
-    return saved(shifted_demo(-32, -32, 64), tmp_path / "corner")
+    """Four chunks, each in a region file of its own."""
+    return saved(rock(Box(-14, 2, -14, 13, 4, 13)), tmp_path / "corner")
 
 
 def regions(world):
@@ -129,9 +129,8 @@ def interrupt_after(seconds, errors):
 
 
 @posix
-def test_fifty_interrupts_end_in_one_line_and_lose_nothing(tmp_path, cli, monkeypatch):
-    source = saved(rock(Box(-14, 2, -14, 13, 4, 13)), tmp_path / "source")
-    cli("plan", source, "-o", plan := tmp_path / "plan.json")
+def test_fifty_interrupts_end_in_one_line_and_lose_nothing(corner, tmp_path, cli, monkeypatch):
+    cli("plan", corner, "-o", plan := tmp_path / "plan.json")
     place, seconds = Writer.place, []
 
     def timed(self, plan, relight, spool=None, **options):
@@ -143,12 +142,12 @@ def test_fifty_interrupts_end_in_one_line_and_lose_nothing(tmp_path, cli, monkey
     with monkeypatch.context() as patch:
         patch.setattr(Writer, "place", timed)
         for name in "warm", "lit":
-            cli("apply", plan, lit := shutil.copytree(source, tmp_path / name))
+            cli("apply", plan, lit := shutil.copytree(corner, tmp_path / name))
     # Without the spool, the write includes its encoding, and so the compiled loops.
     monkeypatch.setattr(Writer, "place", lambda *arguments, spool=None, **options: place(*arguments[:3], **options))
-    old, new, generator, regions_written = regions(source), regions(lit), random.Random(5), set()
+    old, new, generator, regions_written = regions(corner), regions(lit), random.Random(5), set()
     for number in range(50):
-        world, errors = shutil.copytree(source, tmp_path / str(number)), tmp_path / f"{number}.txt"
+        world, errors = shutil.copytree(corner, tmp_path / str(number)), tmp_path / f"{number}.txt"
         code = in_child(interrupt_after(generator.uniform(1e-4, seconds[-1]), errors), "apply", plan, world)
         # Without a terminal, each stage is announced in a line such as "Writing...".
         lines = [line for line in errors.read_text().splitlines() if not re.fullmatch(r"\w+\.\.\.", line)]
@@ -158,7 +157,7 @@ def test_fifty_interrupts_end_in_one_line_and_lose_nothing(tmp_path, cli, monkey
         regions_written.add(sum(now[name] != old[name] for name in old))
         if number % 2:
             cli("undo", world)
-            assert anvil.differences(anvil.all_chunks(source / "region"), anvil.all_chunks(world / "region")) == {}
+            assert anvil.differences(anvil.all_chunks(corner / "region"), anvil.all_chunks(world / "region")) == {}
             assert not stored_light(world).any()
         else:
             cli("apply", plan, world)
