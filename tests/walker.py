@@ -28,7 +28,7 @@ _KINDS = [
     (LAVA, r"lava"),
     (WATER, r"water|bubble_column|kelp.*|.*seagrass"),
     (HOT, r"magma_block"),
-    (ROCK, r"stone|deepslate|tuff|granite|diorite|andesite|dirt|gravel|.*_ore"),
+    (ROCK, r"stone|deepslate|tuff|granite|diorite|andesite|dirt|grass_block|sand|gravel|.*_ore"),
     (THIN_WALL, r"cobweb|pointed_dripstone|.*fence|.*_wall|iron_bars|.*fire|cactus|sweet_berry_bush|powder_snow"),
     (BLOCK, r".*_block|potted_.*|rooted_dirt|.*mangrove_roots|mushroom_stem"),
     (OPEN, r".*air|.*grass|.*fern|.*vines?|.*vines_plant|glow_lichen|sculk_vein|.*torch|.*rail|.*carpet|snow|ladder"),

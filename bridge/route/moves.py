@@ -27,8 +27,8 @@ _DIG_BUILT, _DIG_UNDER_GRAVEL, _DIG_BY_WATER = 40, 60, 120
 RISKY = _DIG_BY_WATER
 """A move that costs this much is made only where there is no other way."""
 _BY_LAVA, _OVER_LAVA = 10, 200
-_SWIM, _DIVE = 1, 5
-_ONE_BREATH = 20
+_SWIM, _DIVE = 1, 8
+ONE_BREATH = 20
 """Blocks under water, with some air to spare."""
 _CLIMB, _CLIMB_IN_THE_OPEN, _SINK_IN_THE_OPEN, _ON_TOP_OF_HARM = 4, 10, 30, 40
 _AWKWARD = 30
@@ -195,5 +195,5 @@ def follow(land: Land, feet: int, way: Cells, dug: Cells) -> tuple[int, int, int
         feet += moves[move, SHIFT]
         climbs += not _is_held(ground[feet], ground[feet - up]) and not (swims and move == _UP)
         dived = dived + 1 if ground[feet + up] & WATER else 0
-        warnings |= _BREATH_BIT if dived > _ONE_BREATH else _DIVE_BIT if dived else 0
+        warnings |= _BREATH_BIT if dived > ONE_BREATH else _DIVE_BIT if dived else 0
     return count, climbs, warnings

@@ -3,14 +3,27 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from bridge.plans.route import WARNINGS, Step
-from bridge.route.moves import DX, DZ, LETTERS, NEVER, REGION, SHIFT, Land, Notes, follow, land_of, price_moves
+from bridge.route.moves import (
+    DX,
+    DZ,
+    LETTERS,
+    NEVER,
+    ONE_BREATH,
+    REGION,
+    SHIFT,
+    Land,
+    Notes,
+    follow,
+    land_of,
+    price_moves,
+)
 from world_io.blocks.lamps import Light
 from world_io.geometry import DIRECTIONS, Box, Position
 from world_io.kernels import kernel
@@ -39,6 +52,7 @@ class Corridor(NamedTuple):
     """A flag for each region."""
     off_the_links: bool = False
     """Whether to try digging and climbing everywhere in them."""
+    long_dives: bool = False
 
 
 class Walker:
@@ -108,9 +122,7 @@ class Walker:
         for _ in range(_TRIES):
             goals = self.stands(number)
             on_foot = ground[goals[0] - self._up] & FIRM
-            found = self.way_to(goals, site, corridor)
-            if corridor and not found:
-                found = self.way_to(goals, site, corridor._replace(off_the_links=True)) or self.way_to(goals, site)
+            found = next(filter(None, (self.way_to(goals, site, where) for where in self._widening(corridor))), None)
             if not found:
                 break
             step = self._go(number, *found, so_far=step)
@@ -118,6 +130,13 @@ class Walker:
             if not on_foot or ground[self.feet - self._up] & FIRM:
                 break
         return step
+
+    def _widening(self, corridor: Corridor | None) -> Iterator[Corridor]:
+        if corridor:
+            yield corridor
+            yield corridor._replace(off_the_links=True)
+        yield self._anywhere
+        yield (corridor or self._anywhere)._replace(long_dives=True)
 
     def skip_to(self, number: int) -> Step:
         """Return the step to a light to which no way is known."""
@@ -153,7 +172,7 @@ def _search(
     """
     ground, toll, _, steps, moves = land
     up, south = steps[3], steps[5]
-    notes, allowed, off_the_links = corridor
+    notes, allowed, off_the_links, long_dives = corridor
     options = np.empty((len(moves), 2), np.int64)
     target_z, target_x = divmod(towards % up, south)
     pull = 0 if towards < 0 else 1
@@ -170,6 +189,12 @@ def _search(
         z, x = divmod(feet % up, south)
         ahead = pull * max(0, abs(target_x - x) + abs(target_z - z) - _STAND_SLACK)
         if feet != start and entry >> 32 > prices[feet] + ahead:
+            continue
+        dived, before = 0, feet
+        while ground[before + up] & WATER and before != start and not long_dives:
+            dived += 1
+            before -= moves[came_by[before] & _MOVE, SHIFT]
+        if dived > ONE_BREATH:
             continue
         freely = off_the_links or prices[feet] <= _SETTING_OUT
         for i in range(price_moves(ground, toll, moves, notes, feet, freely, 0, options)):

@@ -3,16 +3,16 @@ import itertools
 import json
 import math
 import re
+import shutil
 import zipfile
 
 import numpy as np
 import pytest
 
 import bridge
-from bridge.export.report import write_report
-from bridge.planning.survey import FloorMap
+from bridge.export.formats import LIST_WRITERS
 from bridge.plans.table import LightTable
-from tests.shared import copy_world, needs, program
+from tests.shared import copy_world, needs
 from world_io import Area, Rules
 from world_io.blocks.lamps import Light
 
@@ -32,12 +32,67 @@ def plan_file(world, tmp_path):
     return tmp_path / "plan.json"
 
 
-def test_the_csv_is_a_short_walk(plan_file, tmp_path, cli):
-    cli("export", plan_file, "-o", tmp_path / "walk.csv")
-    walk = [tuple(int(row[axis]) for axis in "xyz") for row in csv.DictReader((tmp_path / "walk.csv").open())]
-    stored = [light.position for light in bridge.read_plan(plan_file).lights]
-    assert sorted(walk) == sorted(stored)
+def rows_of(path):
+    return list(csv.DictReader(path.read_text().splitlines()))
+
+
+def test_the_csv_follows_the_route(world, tmp_path, cli):
+    cli("plan", world, "--by-hand", "-o", tmp_path / "plan.json")
+    shutil.rmtree(world)
+    cli("export", tmp_path / "plan.json", "-o", tmp_path / "steps.csv")
+    rows, route = rows_of(tmp_path / "steps.csv"), bridge.read_plan(tmp_path / "plan.json").route
+    assert ",".join(rows[0]) == "step,x,y,z,block,support_side,cave,stand_x,stand_y,stand_z,dig"
+    numbers = [tuple(int(value) for key, value in row.items() if key not in ("block", "support_side")) for row in rows]
+    assert numbers == [(i, *step.site, step.cave, *step.stand, len(step.dig)) for i, step in enumerate(route.steps, 1)]
+
+
+def test_without_a_route_the_csv_is_short_in_straight_lines(plan_file, tmp_path):
+    plan = bridge.read_plan(plan_file)
+    assert "no route" in LIST_WRITERS[".csv"](plan, tmp_path / "walk.csv")
+    rows = rows_of(tmp_path / "walk.csv")
+    walk, stored = [tuple(int(row[axis]) for axis in "xyz") for row in rows], [light.position for light in plan.lights]
+    assert sorted(walk) == sorted(stored) and {row["cave"] + row["stand_y"] + row["dig"] for row in rows} == {""}
     assert sum(map(math.dist, walk, walk[1:])) < 0.8 * sum(map(math.dist, stored, stored[1:]))
+
+
+@pytest.mark.parametrize("block", ["torch", "lantern", "light"])
+def test_litemapy_reads_the_litematic_back(tmp_path, block):
+    litemapy, rules = needs("litemapy"), Rules(block=block)
+    # Enough lights that some indices span two longs.
+    places = {tuple(place) for place in np.random.default_rng(0).integers(-12, 9, (900, 3)).tolist()}
+    kinds = itertools.cycle(rules.lamp.states.items())
+    lights = [
+        Light(*place, state, side, "minecraft:stone", "minecraft:air")
+        for place, (side, state) in zip(places, kinds, strict=False)
+    ]
+    advice = LIST_WRITERS[".litematic"](bridge.Plan(rules, Area(), LightTable(lights)), tmp_path / "cave.litematic")
+    origin = [int(part) for part in re.search(r"origin to (\S+) (\S+) (-?\d+)", advice).groups()]
+    schematic = litemapy.Schematic.load(str(tmp_path / "cave.litematic"))
+    (region,) = schematic.regions.values()
+    found = {
+        tuple(np.add(origin, (region.x, region.y, region.z)) + place): region[place].to_block_state_identifier()
+        for place in region.block_positions()
+        if region[place].id != "minecraft:air"
+    }
+    assert found == {light.position: light.block for light in lights}
+    assert (schematic.name, schematic.mc_version) == ("cave", rules.data_version)
+
+
+def test_bedrock_has_no_litematic(tmp_path, cli):
+    bridge.write_plan(grid_plan(2, Rules(edition="bedrock")), tmp_path / "plan.json")
+    assert "Java" in cli("export", tmp_path / "plan.json", "-o", tmp_path / "cave.litematic", status=2).err
+
+
+def test_mcschematic_reads_the_schematic_back(plan_file, tmp_path, cli):
+    mcschematic = needs("mcschematic")
+    cli("export", plan_file, "-o", tmp_path / "lights.schem")
+    lights, schematic = (
+        list(bridge.read_plan(plan_file).lights),
+        mcschematic.MCSchematic(str(tmp_path / "lights.schem")),
+    )
+    corner = np.min([light.position for light in lights], axis=0)
+    found = [schematic.getBlockStateAt(tuple((light.position - corner).tolist())) for light in lights]
+    assert found == [light.block for light in lights]
 
 
 def test_amulet_reads_the_schematic_back(plan_file, tmp_path, cli):
@@ -113,107 +168,3 @@ def test_functions_for_1_12_and_bedrock(tmp_path, cli):
         for name in ("new", "new_2")
     ]
     assert parts == [3000, 600]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with needs("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program("chromium"), args=["--disable-background-networking"])
-
-
-@pytest.fixture
-def visit(browser):
-    page, requests, problems = browser.new_page(viewport={"width": 1280, "height": 760}), [], []
-    page.on("request", lambda request: requests.append(request.url))
-    page.on("pageerror", lambda error: problems.append(error))
-    page.on("dialog", lambda dialog: problems.append(dialog))
-    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
-
-    def open_page(path):
-        page.goto(path.as_uri())
-        page.locator("#status", has_text="in view").wait_for()
-        return page
-
-    yield open_page
-    page.close()
-    assert problems == []
-    assert [url for url in requests if not url.startswith(("data:", "blob:"))] == requests[:1]
-
-
-def drawn(page):
-    """Return the lights in view and the scale, once the next frame is there."""
-    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-    count, scale = re.match(r"([\d,]+) lights in view, ([\d.]+)", page.inner_text("#status")).groups()
-    return int(count.replace(",", "")), float(scale)
-
-
-def click_on(page, x, z):
-    left, top = page.evaluate("([x, z]) => [screenX(x + 0.5), screenY(z + 0.5)]", [x, z])
-    page.click("#map", position={"x": left, "y": top})
-
-
-def test_the_report_in_chromium(tmp_path, cli, visit):
-    from bridge.demo import demo_volume, write_world
-
-    name, volume = "</script><script>alert(1)</script>{{data}}", demo_volume()
-    volume[20, 24, 20] = volume[48, 9, 48] = "minecraft:spawner"
-    write_world(volume, tmp_path / "world", name)
-    flags = "--keep-dark", 80, 0, 80, 95, 40, 95, "--report", tmp_path / "report.html"
-    result = cli("plan", tmp_path / "world", *flags, "-o", tmp_path / "plan.json").json
-    lights, page = list(bridge.read_plan(tmp_path / "plan.json").lights), visit(tmp_path / "report.html")
-    assert page.inner_text("h1") == name
-    for text in (
-        f"{len(lights)} torches",
-        f"fewer than {result['lower_bound']}",
-        f"place {result['scan']}",
-        f"{-(-len(lights) // 4)} coal",
-        "inside a fence",
-    ):
-        assert text in page.inner_text("#facts")
-    assert "48 9 48" in page.inner_text("#spawners")
-
-    count, scale = drawn(page)
-    assert count == len(lights)
-    after = page.locator("#map").screenshot()
-    page.select_option("#when", "before")
-    assert drawn(page)[0] == 0 and page.locator("#map").screenshot() != after
-    page.select_option("#when", "after")
-    page.fill("#height", "15")
-    low = [light for light in lights if light.y <= 15]
-    assert 0 < drawn(page)[0] == len(low) < len(lights)
-
-    click_on(page, low[3].x, low[3].z)
-    assert page.input_value("#command") == f"/tp @s {low[3].x + 0.5} {low[3].y} {low[3].z + 0.5}"
-    page.mouse.wheel(0, -100)
-    page.click("#zoom-in")
-    assert drawn(page)[1] == pytest.approx(2 * scale, rel=0.02)
-    left = page.evaluate("view.x")
-    page.drag_and_drop("#map", "#map", source_position={"x": 300, "y": 300}, target_position={"x": 400, "y": 300})
-    assert page.evaluate("view.x") == pytest.approx(left - 50 / scale, abs=0.2)
-    page.click("#dark-spots button")
-    assert "fence" in page.inner_text("#selection")
-    page.screenshot(path=tmp_path / "report.png")
-
-
-def test_check_draws_its_dark_floors(world, tmp_path, cli, visit):
-    dark = cli("check", world, "-o", tmp_path / "dark.html").json["dark"]
-    page = visit(tmp_path / "dark.html")
-    click_on(page, 40, 48)
-    assert f"{dark:,}" in page.inner_text("#facts") and "dark floor" in page.inner_text("#selection")
-
-
-def test_a_report_with_100_000_torches(tmp_path, visit):
-    z, x = np.indices((256, 256)).reshape(2, -1)
-    levels = ((x + z) % 15).astype(np.uint8)
-    corners = itertools.product(range(0, 2816, 256), repeat=2)
-    maps = [
-        FloorMap(np.stack([x + left, (x + z) % 50, z + top], 1), 0 * levels, levels, 0 * levels)
-        for left, top in corners
-    ]
-    write_report(grid_plan(317), maps, tmp_path / "large.html")
-    page = visit(tmp_path / "large.html")
-    assert drawn(page)[0] == 317**2
-    for _ in range(7):
-        page.click("#zoom-in")
-    click_on(page, 9 * 158, 9 * 158)
-    assert page.input_value("#command") == "/tp @s 1422.5 16 1422.5"

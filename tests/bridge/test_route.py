@@ -93,6 +93,15 @@ def test_the_way_keeps_off_the_shore_of_lava_and_climbs_down_a_cliff(tmp_path):
     assert plan.summary.route["caves"] == 1
 
 
+@pytest.mark.parametrize(("length", "warnings"), [(8, {"dive"}), (45, set())])
+def test_a_flooded_passage_is_dived_only_within_one_breath(tmp_path, length, warnings):
+    caves = (4, 10, 4, 20, 13, 20), (21 + length, 10, 4, 90, 13, 20)
+    world = carved(tmp_path, *caves, fill=[((21, 10, 10, 20 + length, 11, 10), WATER)])
+    plan, player = routed(world, (6, 10, 6))
+    assert {warning for step in plan.route.steps for warning in step.warnings} == warnings
+    assert bool(player.dug) == (not warnings)
+
+
 def test_a_large_cave_comes_before_a_pocket_that_is_nearer(tmp_path):
     start, pocket, hall = (30, 10, 20, 31, 11, 21), (20, 10, 20, 22, 11, 22), (44, 10, 4, 90, 13, 44)
     plan, _ = routed(carved(tmp_path, start, pocket, hall), (30, 10, 20))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from world_io.blocks.state import UNLOADED, name_of, properties_of
 from world_io.blocks.traits import OPAQUE, Flag
-from world_io.kernels import inlined, kernel
+from world_io.kernels import kernel
 from world_io.lighting.light import States, Terrain
 
 Ground = NDArray[np.uint8]
@@ -82,9 +82,3 @@ def _footing(state: str, flags: Flag, opacity: int) -> int:
 def _look_up(states: States, table: Ground, ground: Ground) -> None:
     for cell in range(len(states)):
         ground[cell] = table[states[cell]]
-
-
-@inlined
-def can_stand(ground: Ground, feet: int, up: int) -> bool:
-    """Whether a player stands in a cell, with the head out of water. `up` is the step to the cell above."""
-    return (ground[feet - up] & FIRM != 0) & (ground[feet] & IN_THE_WAY == 0) & (ground[feet + up] == 0)

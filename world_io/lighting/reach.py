@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from world_io.blocks.traits import Flag
 from world_io.geometry import DIRECTIONS
 from world_io.kernels import kernel
-from world_io.lighting.footing import IN_THE_WAY, Ground, can_stand, ground_of
+from world_io.lighting.footing import FIRM, IN_THE_WAY, Ground, ground_of
 from world_io.lighting.light import States, Table, Terrain
 from world_io.rules import Rules
 from world_io.volume import Cells, Positions
@@ -78,7 +78,10 @@ def find_stands(ground: Ground, steps: Cells, offsets: Positions, site: int, sid
     for i in range(len(offsets)):
         x, y, z = offsets[i, 0], offsets[i, 1], offsets[i, 2]
         feet = site + x + y * up + z * steps[5]
-        if feet < 2 * up or feet >= len(ground) - 2 * up or not can_stand(ground, feet, up):
+        if feet < 2 * up or feet >= len(ground) - 2 * up or not ground[feet - up] & FIRM:
+            continue
+        # The feet may be in water, but not the head.
+        if ground[feet] & IN_THE_WAY or ground[feet + up]:
             continue
         eye = (float(x), y + EYE_HEIGHT - 0.5, float(z))
         to_face = (eye[0] - face[0]) ** 2 + (eye[1] - face[1]) ** 2 + (eye[2] - face[2]) ** 2

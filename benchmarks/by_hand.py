@@ -1,0 +1,51 @@
+"""What a route saves a player, and what it costs in torches and in time."""
+
+import shutil
+import statistics
+
+import bridge
+from benchmarks.measure import cavelight, target
+from bridge.export.straight_order import straight_order
+from tests import walker
+from tests.shared import shared
+
+_REPEATS = 3
+_AFK = "--around", -104, 70, 104, "--afk"
+
+
+def _effort(name):
+    world = shared(f"worlds/{name}")
+    plan, plain = bridge.plan_world(world, by_hand=True), bridge.plan_world(world)
+    more = len(plan.lights) / len(plain.lights) - 1
+    target(
+        more <= 0.02, f"{name}: {len(plan.lights)} torches by hand, {len(plain.lights)} else: {more:+.1%} (at most 2%)"
+    )
+    print("      ", plan.summary.route)
+    walkers = walker.walk(world, plan.route, {light.position: light.side for light in plan.lights})
+    ours = sum(one.cost for one in walkers)
+    sites = [light.position for light in straight_order(plain.lights)]
+    theirs = walker.cost_by_coordinates(walkers, sites)
+    saving = 1 - ours / theirs
+    target(saving >= 0.3, f"{name}: the route costs {ours:,}, the straight order {theirs:,}: {saving:.0%} less (30%)")
+    ideal = walker.cost_by_coordinates(walkers, sites, sees_through_rock=True)
+    print(f"       the straight order, for one who sees through rock and shuns only lava: {ideal:,}")
+
+
+def _time_ratio(scratch, *flags):
+    def seconds(*more):
+        # No run may reuse what an earlier one remembered.
+        shutil.rmtree(scratch / "state", ignore_errors=True)
+        return cavelight("plan", shared("worlds/java-1.21.3"), *flags, *more, "-o", scratch / "plan.json")[1]
+
+    seconds("--by-hand")
+    pairs = [(seconds("--by-hand"), seconds()) for _ in range(_REPEATS)]
+    routed, plain = map(statistics.median, zip(*pairs, strict=True))
+    text = f"plan {' '.join(map(str, flags))}: {routed:.2f} s by hand, {plain:.2f} s else"
+    target(routed <= 2 * plain, f"java-1.21.3, {text}, ratio {routed / plain:.2f} (at most 2)")
+
+
+def main(scratch):
+    _time_ratio(scratch, *_AFK)
+    _time_ratio(scratch, "--jobs", 1)
+    for name in ("java-1.19.4", "java-1.21.3"):
+        _effort(name)
