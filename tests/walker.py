@@ -17,9 +17,9 @@ from tests import anvil
 STEP, JUMP, SWIM, CLIMB, DIG = 1, 2, 3, 5, 8
 NEARBY, FAR = 60, 10**6
 BREATH = 25
-OPEN, WATER, THIN_WALL, BLOCK, ROCK, HOT, LAVA, FOREVER = range(8)
-"""Light passes the first three. All but the last two can be dug."""
-FIRM = (BLOCK, ROCK, FOREVER)
+OPEN, WATER, CLEAR, THIN_WALL, BLOCK, ROCK, HOT, LAVA, FOREVER = range(9)
+"""Light passes the first four. All but the last two can be dug."""
+FIRM = (CLEAR, BLOCK, ROCK, FOREVER)
 LETTERS = {"w": (-1, 0, 0), "e": (1, 0, 0), "n": (0, 0, -1), "s": (0, 0, 1), "u": (0, 1, 0), "d": (0, -1, 0)}
 SIDES = {"west": "w", "east": "e", "north": "n", "south": "s", "up": "u", "down": "d"}
 
@@ -27,6 +27,7 @@ _KINDS = [
     (FOREVER, r"bedrock|reinforced_deepslate"),
     (LAVA, r"lava"),
     (WATER, r"water|bubble_column|kelp.*|.*seagrass"),
+    (CLEAR, r".*_leaves|.*glass|ice"),
     (HOT, r"magma_block"),
     (ROCK, r"stone|deepslate|tuff|granite|diorite|andesite|dirt|grass_block|sand|gravel|.*_ore"),
     (THIN_WALL, r"cobweb|pointed_dripstone|.*fence|.*_wall|iron_bars|.*fire|cactus|sweet_berry_bush|powder_snow"),
@@ -57,7 +58,7 @@ class World:
         self.origin = (16 * int(low[0]), -80, 16 * int(low[2]))
         self.kinds = np.zeros((16 * (high[0] - low[0] + 1), 320, 16 * (high[2] - low[2] + 1)), np.uint8)
         self.kinds[:] = FOREVER
-        self.had_light = np.zeros(self.kinds.shape, bool)
+        self.safe = np.zeros(self.kinds.shape, bool)
         known = {}
         for (x, z), raw in anvil.all_chunks(folder / "region").items():
             if not (low[0] <= x <= high[0] and low[2] <= z <= high[2] and b"full" in raw):
@@ -66,7 +67,7 @@ class World:
             if not str(chunk["Status"]).endswith("full"):
                 continue
             left, back = 16 * (x - low[0]), 16 * (z - low[2])
-            column, light = (array[left : left + 16, :, back : back + 16] for array in (self.kinds, self.had_light))
+            column, safe = (array[left : left + 16, :, back : back + 16] for array in (self.kinds, self.safe))
             sections = {y: one for y, one in anvil.sections(chunk).items() if "block_states" in one and y < 14}
             column[:, 80 + 16 * min(sections) : -16] = OPEN
             for y, section in sections.items():
@@ -76,7 +77,9 @@ class World:
                 column[:, 80 + 16 * y : 96 + 16 * y] = kinds.transpose(2, 0, 1)
                 if "BlockLight" in section:
                     levels = anvil.nibbles(section["BlockLight"]).reshape(16, 16, 16)
-                    light[:, 80 + 16 * y : 96 + 16 * y] = levels.transpose(2, 0, 1)
+                    safe[:, 80 + 16 * y : 96 + 16 * y] = levels.transpose(2, 0, 1)
+                if "minecraft:deep_dark" in section["biomes"]["palette"]:
+                    safe[:, 80 + 16 * y : 96 + 16 * y] = True
         self._undug = self.kinds.copy()
 
     def as_it_was(self):
@@ -105,10 +108,13 @@ class World:
         return lit.reshape(kinds.shape)
 
     def dark_floors(self, torches, under_rock=True):
-        """Return the floors on plain rock that neither the game's stored light nor some torches light."""
+        """Return the floors on plain rock that neither the game's stored light nor some torches light.
+
+        Sections with any deep dark, where nothing spawns, are left out.
+        """
         kinds = self._undug
         x, y, z = np.nonzero((kinds[:, :-2] == ROCK) & (kinds[:, 1:-1] == OPEN) & (kinds[:, 2:] == OPEN))
-        dark = ~(self.lit_by(torches)[x, y + 1, z] | self.had_light[x, y + 1, z])
+        dark = ~(self.lit_by(torches)[x, y + 1, z] | self.safe[x, y + 1, z])
         floors = np.stack([x, y + 1, z], axis=1)[dark]
         if under_rock:
             floors = floors[[ROCK in kinds[x, y:, z] for x, y, z in floors.tolist()]]

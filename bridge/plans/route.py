@@ -22,6 +22,7 @@ WARNINGS = {
     "dive": "leads under water",
     "breath": "stays under water for longer than one breath: bring a potion, or doors for air",
     "flood": "digs next to water",
+    "ceiling": "digs down through the ceiling of a cave: hold on to a ladder for the last block",
     "gravel": "digs under sand or gravel",
     "built": "digs through obsidian or a built block",
 }

@@ -11,7 +11,7 @@ from world_io.blocks.lamps import Light
 from world_io.geometry import Box, ChunkPosition
 
 SIDE_BY_SIDE = ((-1, 0), (1, 0), (0, -1), (0, 1))
-NEARBY = tuple(itertools.product(range(-4, 5), repeat=2))
+NEARBY = tuple(itertools.product(range(-4, 5), range(-4, 5)))
 """Lights with up to three chunks between them are routed together."""
 
 

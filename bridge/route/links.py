@@ -74,7 +74,7 @@ class Links:
         ones, slots = np.nonzero(self._others >= 0)
         order = np.argsort(self._prices[ones, slots], kind="stable")
         ones, slots = ones[order], slots[order]
-        others, count = self._others[ones, slots], len(self._others)
+        others, count = self._others[ones, slots].astype(np.int64), len(self._others)
         pairs = np.minimum(ones, others) * count + np.maximum(ones, others)
         needed = np.isin(pairs, pairs[join_pairs(count, ones, others).joining])
         tunnels = ones[needed], slots[needed]

@@ -46,8 +46,8 @@ TWO_WAY_MOVES = 14
 """The moves after these are drops, which cannot be taken back without climbing."""
 SHIFT, DX, DZ, _ENTERS, _FIRST_ENTERED = range(5)
 """The columns of a table of moves: what it adds to a cell, to x and to z; how many cells the body enters, and which."""
-_LAVA_BIT, _DIVE_BIT, _BREATH_BIT, _FLOOD_BIT, _GRAVEL_BIT, _BUILT_BIT = (
-    1 << list(WARNINGS).index(key) for key in ("lava", "dive", "breath", "flood", "gravel", "built")
+_LAVA_BIT, _DIVE_BIT, _BREATH_BIT, _FLOOD_BIT, _CEILING_BIT, _GRAVEL_BIT, _BUILT_BIT = (
+    1 << list(WARNINGS).index(key) for key in ("lava", "dive", "breath", "flood", "ceiling", "gravel", "built")
 )
 
 
@@ -185,6 +185,7 @@ def follow(land: Land, feet: int, way: Cells, dug: Cells) -> tuple[int, int, int
             cell = feet + moves[move, _FIRST_ENTERED + i]
             if ground[cell] & IN_THE_WAY:
                 warnings |= _FLOOD_BIT if toll[cell] == _DIG_BY_WATER else 0
+                warnings |= _CEILING_BIT if move == _DOWN and not ground[cell - up] else 0
                 warnings |= _GRAVEL_BIT if ground[cell + up] & LOOSE else 0
                 warnings |= _BUILT_BIT if ground[cell] & BUILT else 0
                 ground[cell], toll[cell], dug[count] = 0, 0, cell

@@ -102,6 +102,11 @@ def test_a_flooded_passage_is_dived_only_within_one_breath(tmp_path, length, war
     assert bool(player.dug) == (not warnings)
 
 
+def test_a_shaft_into_a_ceiling_has_a_warning(tmp_path):
+    plan, player = routed(carved(tmp_path, (4, 30, 4, 9, 32, 9), (4, 20, 4, 9, 23, 9)), (6, 30, 6))
+    assert len(player.dug) == 6 and [step.warnings for step in plan.route.steps] == [(), ("ceiling",)]
+
+
 def test_a_large_cave_comes_before_a_pocket_that_is_nearer(tmp_path):
     start, pocket, hall = (30, 10, 20, 31, 11, 21), (20, 10, 20, 22, 11, 22), (44, 10, 4, 90, 13, 44)
     plan, _ = routed(carved(tmp_path, start, pocket, hall), (30, 10, 20))
@@ -128,7 +133,7 @@ def test_a_plan_that_is_not_by_hand_gets_a_route_too(world, tmp_path, cli):
 
 
 def test_a_plan_that_is_too_large_says_so(world, tmp_path, cli, monkeypatch):
-    monkeypatch.setattr(finder, "MOST_CHUNKS", 4)
+    monkeypatch.setattr(finder, "MOST_CHUNKS", 1)
     result = cli("plan", world, "--by-hand", "-o", tmp_path / "steps.csv").json
     assert result["route"] is None and "too large for a route" in result["notes"][-1]
     assert (tmp_path / "steps.csv").read_text().splitlines()[1].endswith(",,,,,")
