@@ -12,6 +12,8 @@ NAMES = sorted({path.stem for path in Path(__file__).parent.glob("[a-z]*.py") if
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # An installed package has its bytecode, so the timed processes should have theirs.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if unknown := set(sys.argv[1:]) - set(NAMES):
         sys.exit(f"there is no benchmark {unknown.pop()}. Choose from {', '.join(NAMES)}")
     for name in sys.argv[1:] or NAMES:

@@ -3,17 +3,15 @@
 The release is taken from the git history, and needs the extra `amulet`.
 """
 
-import io
 import json
 import shutil
 import statistics
 import subprocess
-import zipfile
 
 from benchmarks.measure import command, target, timed
+from benchmarks.release import unpack_release
 from tests.shared import PROJECT, copy_world
 
-_RELEASE = "6adf19c"
 _SAVE = "bedrock-1.18"
 _REPEATS = 3
 _CORNER = ("--box", 0, -64, -48, 47, 319, -1)
@@ -35,8 +33,7 @@ def _light(source, scratch, *area):
 
 
 def main(scratch):
-    archive = subprocess.run(["git", "archive", "--format=zip", _RELEASE], cwd=PROJECT, capture_output=True, check=True)
-    zipfile.ZipFile(io.BytesIO(archive.stdout)).extractall(release := scratch / "release")
+    release = unpack_release(scratch)
     # These two runs compile the kernels.
     _light(release, scratch, *_CORNER)
     _light(PROJECT, scratch)
