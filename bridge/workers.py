@@ -5,9 +5,12 @@ from __future__ import annotations
 import ctypes
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
+import tempfile
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import (
@@ -19,7 +22,8 @@ from concurrent.futures import (
     ProcessPoolExecutor,
     wait,
 )
-from typing import Any, Self, TypeVar
+from pathlib import Path
+from typing import Any, Generic, Self, TypeVar
 
 from bridge import compiling
 from bridge.errors import BadInput, Refused
@@ -29,12 +33,30 @@ from world_io import kernels
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 _TICK = 0.2
+_LETTER_TICK = 0.005
 _CONNECT_SECONDS = 10
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Letter(Generic[Result]):
+    """A value that reaches a job on this machine after it has started."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+
+    def send(self, value: Result) -> None:
+        draft = self._path.with_suffix(".draft")
+        draft.write_bytes(pickle.dumps(value))
+        draft.replace(self._path)
+
+    def wait(self) -> Result:
+        while not self._path.exists():
+            time.sleep(_LETTER_TICK)
+        return pickle.loads(self._path.read_bytes())
 
 
 class Workers:
@@ -44,6 +66,8 @@ class Workers:
         self._jobs, self._reporter = jobs or usable_cores(), reporter or Reporter()
         self._executor: Executor | None = None
         self._client: Any = None
+        self._post: tempfile.TemporaryDirectory[str] | None = None
+        self._letters = 0
         if scheduler:
             self._client = _dask_client(scheduler)
             self._executor = self._client.get_executor(pure=False)
@@ -60,6 +84,8 @@ class Workers:
             for process in list(self._executor._processes.values()):
                 process.terminate()
             self._executor.shutdown(cancel_futures=True)
+        if self._post:
+            self._post.cleanup()
 
     @property
     def capacity(self) -> int:
@@ -69,6 +95,14 @@ class Workers:
     @property
     def is_local_pool(self) -> bool:
         return self._jobs > 1 and not self._client
+
+    def has_idle_worker(self, running: int) -> bool:
+        return self.is_local_pool and running < self._jobs
+
+    def new_letter(self) -> Letter[Any]:
+        self._post = self._post or tempfile.TemporaryDirectory(prefix="cavelight-", ignore_cleanup_errors=True)
+        self._letters += 1
+        return Letter(Path(self._post.name, str(self._letters)))
 
     def threads_each(self, running: int) -> int:
         """How many threads a job may use, so that a few large jobs keep all cores busy."""

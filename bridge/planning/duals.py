@@ -15,8 +15,6 @@ from numpy.typing import NDArray
 from bridge.planning.task import REACH
 from solver.classical.seams import Seams
 from world_io.geometry import Box
-from world_io.lighting.coverage import Coverage, coverage
-from world_io.lighting.sites import Sites
 from world_io.volume import Positions
 
 OVERLAP = 16
@@ -61,18 +59,10 @@ def zone_of(core: Box, clip: Box) -> Box:
     return zone
 
 
-def seams_of(sites: Sites, matrix: Coverage, zone: Box, earlier: Duals, later_tiles: Sequence[Box]) -> Seams:
-    """Return what the solver needs to add weights to those that stay."""
-    volume = sites.terrain.volume
-    places = volume.positions(matrix.floors)
-    weighed = zone.holds(places)
+def seams_of(floors: Positions, room: NDArray[np.float64], zone: Box, later_tiles: Sequence[Box]) -> Seams:
+    """Return what the solver needs to add weights to those that stay, given the room that those leave on each site."""
+    weighed = zone.holds(floors)
     settled = weighed.copy()
     for box in later_tiles:
-        settled &= ~box.grown(INFLUENCE).holds(places)
-    staying = earlier.where(~zone.holds(earlier.positions) & zone.grown(2 * REACH).holds(earlier.positions))
-    theirs = coverage(sites, volume.cells(staying.positions))
-    load = np.bincount(theirs.columns, np.repeat(staying.weights, np.diff(theirs.row_start)), len(theirs.sites))
-    columns = matrix.columns_at(theirs.sites)
-    room = np.ones(len(matrix.sites))
-    room[columns[columns >= 0]] -= load[columns >= 0]
+        settled &= ~box.grown(INFLUENCE).holds(floors)
     return Seams(rows=weighed, room=room, settled=settled)

@@ -23,7 +23,7 @@ from world_io.lighting.afk import afk_figures
 from world_io.lighting.coverage import reasons
 from world_io.lighting.sites import Reason
 from world_io.saves.edits import is_still_there
-from world_io.volume import Cells, Levels, Volume
+from world_io.volume import Levels, Volume
 
 Encoder = Callable[..., Any]
 """Makes a tile's new chunks from the terrain and the floods of the survey, so that nothing is read twice."""
@@ -94,14 +94,8 @@ def _floor_map(view: TileView, ours: Levels) -> FloorMap:
     after = np.maximum(before, ours[floors])
     stays_dark = after < view.terrain.rules.min_light
     why = np.zeros(len(floors), np.uint8)
-    why[stays_dark] = _why_dark(view, floors[stays_dark])
+    why[stays_dark] = reasons(view.sites, floors[stays_dark])
     return FloorMap(view.volume.positions(floors).astype(np.int32), before, after, why)
-
-
-def _why_dark(view: TileView, cells: Cells) -> Levels:
-    why = view.sites.left_alone(cells)
-    why[why == 0] = reasons(view.sites, cells[why == 0])
-    return why
 
 
 def _findings(job: SurveyJob, view: TileView, floors: FloorMap, ours: Levels) -> Findings:

@@ -9,19 +9,21 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bridge.planning.duals import NO_DUALS, Duals, Weighing, seams_of, zone_of
 from bridge.planning.stopwatch import Stopwatch
 from bridge.planning.task import HALO, REACH, Task
 from bridge.planning.tile_view import TileView
+from bridge.workers import Letter
 from solver.api import solve, solve_piece
 from solver.classical.greedy import ScanOrder, greedy_order
 from solver.classical.seams import Seams
-from solver.cover import Cover, Flags
+from solver.cover import Cover
 from solver.model import Options, Progress, Solution
 from world_io.blocks.lamps import Light
 from world_io.geometry import Box, Position
-from world_io.lighting.coverage import Coverage, coverage
+from world_io.lighting.coverage import Catchment, Coverage, coverage
 from world_io.lighting.sites import CONTEXT, Candidates
 from world_io.volume import Cells, Positions
 
@@ -34,15 +36,15 @@ NO_POSITIONS: Positions = np.empty((0, 3), np.int64)
 
 @dataclass(frozen=True, kw_only=True)
 class Surroundings:
-    """What the tiles around have done, and which are yet to come."""
+    """What the tiles around have done."""
 
-    solved: Sequence[Box] = ()
-    later: Sequence[Box] = ()
     lights: Sequence[Light] = ()
     """Those planned so far, in and around the tile."""
     scanned: Positions = field(default_factory=NO_POSITIONS.copy)
     """Where the plugins' rule has put its lights."""
     duals: Duals = NO_DUALS
+    threads: int = 1
+    """How many the tile may use, given what else is running."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,12 +52,15 @@ class TileJob:
     task: Task
     options: Options
     core: Box
-    around: Surroundings = field(default_factory=Surroundings)
+    solved: Sequence[Box] = ()
+    """The neighbours that go before it."""
+    later: Sequence[Box] = ()
+    around: Surroundings | Letter[Surroundings] = field(default_factory=Surroundings)
+    """A tile can be read while its neighbours are still being solved, and then gets their results later."""
     given: Sequence[Light] = ()
     """Lights that stay, whatever else is placed."""
     first_pass: bool = True
     deadline: float | None = None
-    threads: int = 1
     progress: Progress | None = None
 
 
@@ -94,6 +99,7 @@ class _Problem(NamedTuple):
     order: ScanOrder | None
     zone: Box
     seams: Seams | None
+    around: Surroundings
 
 
 def solve_tile(job: TileJob) -> TileResult:
@@ -124,92 +130,105 @@ def _solve(job: TileJob, problem: _Problem) -> tuple[Solution, float | None, Wei
     if job.deadline is not None:
         options = dataclasses.replace(options, time_limit=max(0.0, job.deadline - time.time()))
     cover, start, order = problem.cover, problem.start, problem.order
+    threads, earlier = problem.around.threads, problem.around.duals
     if problem.seams is None:
-        solution = solve(cover, options, start=start, scan_order=order, progress=job.progress, threads=job.threads)
+        solution = solve(cover, options, start=start, scan_order=order, progress=job.progress, threads=threads)
         return solution, solution.lower_bound, None
-    solution, proof = solve_piece(cover, options, problem.seams, scan_order=order, threads=job.threads)
+    solution, proof = solve_piece(cover, options, problem.seams, scan_order=order, threads=threads)
     if proof is None:
         return solution, None, None
-    replaced = job.around.duals.weights[problem.zone.holds(job.around.duals.positions)]
+    replaced = earlier.weights[problem.zone.holds(earlier.positions)]
     duals = Duals(problem.floors, proof.duals).where(proof.duals > 0)
     return solution, float(duals.weights.sum() - replaced.sum() + proof.extra), Weighing(problem.zone, duals)
 
 
 def _pose(job: TileJob, watch: Stopwatch) -> _Problem | None:
     """Return the tile's problem, unless none of its own floors is dark."""
-    around, options = job.around, job.options
     window = _window(job)
     clip = window.grown(-CONTEXT)
-    floors_in = job.core.grown(_SEAM + REACH if around.solved else 0)
     volume = job.task.read(window)
     watch.lap("read")
-    view = TileView(job.task, volume, floors_in=floors_in, sites_in=clip)
+    view = TileView(job.task, volume, floors_in=job.core.grown(_SEAM + REACH if job.solved else 0), sites_in=clip)
     dark = view.dark_targets()
-    if not job.core.holds(view.volume.positions(dark)).any():
+    places = volume.positions(dark)
+    is_own = job.core.holds(places)
+    if not is_own.any():
         return None
-    freed, fixed = _split_lights(job, clip)
-    rows = _open_rows(job, view, dark, freed, fixed)
-    places = view.volume.positions(rows)
+    is_ours_or_solved = np.any([is_own, *(box.holds(places) for box in job.solved)], axis=0)
+    dark, places, is_own = dark[is_ours_or_solved], places[is_ours_or_solved], is_own[is_ours_or_solved]
+    watch.lap("light")
+    catchment = Catchment(view.sites, dark)
+    watch.lap("matrix")
+
+    around = job.around.wait() if isinstance(job.around, Letter) else job.around
+    watch.restart()
+    freed, fixed = _split_lights(job, around.lights, clip)
+    still_dark, loses_its_light = ~view.lit_by(fixed, dark), view.lit_by(freed, dark)
+    rows = np.flatnonzero(still_dark & (is_own | loses_its_light))
     watch.lap("light")
 
+    options, zone = job.options, zone_of(job.core, clip)
     wants_fewest = options.budget is None
     hard_only = wants_fewest and options.presolve and options.method not in ("scan", "greedy")
-    zone = zone_of(job.core, clip)
-    matrix = coverage(view.sites, rows, hard_only=hard_only, favoured=zone.holds(places), threads=job.threads)
-    has_seams = job.first_pass and wants_fewest and bool(around.solved or around.later)
-    seams = seams_of(view.sites, matrix, zone, around.duals, around.later) if has_seams else None
+    matrix = catchment.coverage(rows, hard_only=hard_only, favoured=zone.holds(places[rows]), threads=around.threads)
+    floors, seams = places[rows[matrix.kept]], None
+    if job.first_pass and wants_fewest and (job.solved or job.later):
+        staying = around.duals.where(~zone.holds(around.duals.positions))
+        room = _room_left(catchment, matrix, dark, volume.cells(staying.positions), staying.weights)
+        seams = seams_of(floors, room, zone, job.later)
     candidates = view.sites.candidates(matrix.sites)
     watch.lap("matrix")
 
     scanned = NO_POSITIONS
     if job.first_pass and wants_fewest:
-        own_floors = rows[job.core.holds(places) & matrix.lightable & np.isin(rows, view.floors)]
-        scanned = _scan(view, own_floors, around.scanned)
+        own = dark[rows[is_own[rows] & matrix.lightable]]
+        scanned = _scan(view, own[np.isin(own, view.floors)], around.scanned)
         watch.lap("baseline")
     freed_positions = [light.position for light in freed]
-    start = None if job.first_pass else np.flatnonzero(np.isin(matrix.sites, view.volume.cells(freed_positions)))
     return _Problem(
         cover=_cover_of(matrix),
-        floors=places[matrix.kept],
+        floors=floors,
         candidates=candidates,
         freed=freed_positions,
         scanned=scanned,
-        start=start,
-        order=_scan_order(matrix, places) if options.method == "scan" else None,
+        start=None if job.first_pass else np.flatnonzero(np.isin(matrix.sites, volume.cells(freed_positions))),
+        order=_scan_order(matrix, floors) if options.method == "scan" else None,
         zone=zone,
         seams=seams,
+        around=around,
     )
 
 
 def _window(job: TileJob) -> Box:
     """Return what to read: the tile's own surroundings, and those of the sites in its seams."""
     window = job.core.grown(HALO)
-    for box in job.around.solved:
+    for box in job.solved:
         if seam := box.overlap(job.core.grown(_SEAM)):
             window = window.joined(seam.grown(CONTEXT))
     return window
 
 
-def _split_lights(job: TileJob, clip: Box) -> tuple[list[Light], list[Light]]:
+def _split_lights(job: TileJob, lights: Sequence[Light], clip: Box) -> tuple[list[Light], list[Light]]:
     """Return the lights that are placed anew, and those that stay."""
     may_move = job.options.budget is None and job.options.method != "scan"
     seam = job.core.grown(_SEAM).overlap(clip) if may_move else None
     freed, fixed = list[Light](), list(job.given)
-    for light in job.around.lights:
+    for light in lights:
         (freed if seam and seam.has(light.position) else fixed).append(light)
     return freed, fixed
 
 
-def _open_rows(job: TileJob, view: TileView, dark: Cells, freed: list[Light], fixed: list[Light]) -> Cells:
-    """Return the floors to light: the tile's own, and those of solved tiles that lose their light."""
-    places = view.volume.positions(dark)
-    is_own = job.core.holds(places)
-    was_solved: Flags = np.zeros(len(dark), np.bool_)
-    for box in job.around.solved:
-        was_solved |= box.holds(places)
-    still_dark = ~view.lit_by(fixed, dark)
-    loses_its_light = was_solved & view.lit_by(freed, dark)
-    return dark[still_dark & (is_own | loses_its_light)]
+def _room_left(
+    catchment: Catchment, matrix: Coverage, floors: Cells, weighed: Cells, weights: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Return what each site can still carry, given the weights on some of the catchment's floors."""
+    rows = np.flatnonzero(np.isin(floors, weighed))
+    if len(rows) < len(weighed):
+        # A weight that this window cannot place could lie on any site. No room keeps the bound true.
+        return np.zeros(len(matrix.sites))
+    order = np.argsort(weighed)
+    in_order = weights[order[np.searchsorted(weighed, floors[rows], sorter=order)]]
+    return 1 - catchment.load_on(matrix, rows, in_order)
 
 
 def _scan(view: TileView, floors: Cells, scanned_before: Positions) -> Positions:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,91 +43,111 @@ class Coverage:
     """For each floor that was asked about, whether it has a row."""
     lightable: Flags
     """Likewise, whether any site lights it."""
+    site_nodes: Index
 
     def own_columns(self) -> Cells:
         """Return the site in each floor's own cell, or -1."""
-        return self.columns_at(self.floors)
-
-    def columns_at(self, cells: Cells) -> Cells:
-        """Return the column of each cell, or -1."""
         if not len(self.sites):
-            return np.full(len(cells), -1)
+            return np.full(len(self.floors), -1)
         order = np.argsort(self.sites)
-        nearest = order[np.minimum(np.searchsorted(self.sites, cells, sorter=order), len(order) - 1)]
-        return np.where(self.sites[nearest] == cells, nearest, -1)
+        nearest = order[np.minimum(np.searchsorted(self.sites, self.floors, sorter=order), len(order) - 1)]
+        return np.where(self.sites[nearest] == self.floors, nearest, -1)
 
 
-def coverage(
-    sites: Sites, floors: Cells, *, hard_only: bool = False, favoured: Flags | None = None, threads: int = 1
-) -> Coverage:
-    """Return the matrix for some floors. It is the same for any number of threads.
-
-    With `hard_only`, most floors that are lit for free along with another have no row. A `favoured` floor gives way
-    only to another such.
-    """
-    walk = _Walk(sites, floors, _HARD_ROWS if hard_only else _EVERY_ROW, favoured)
-    slabs = walk.run(threads)
-    columns = np.empty(sum(map(len, slabs)), np.uint32)
-    column_of, site_nodes = np.zeros(len(walk.paths.cells), np.uint32), np.empty(len(walk.paths.cells), np.uint32)
-    filled = n_sites = 0
-    while slabs:
-        nodes = slabs.pop(0)
-        n_sites = _number_sites(nodes, column_of, site_nodes, n_sites, columns[filled:])
-        filled += len(nodes)
-    kept = walk.sizes > 0 if hard_only else np.ones(len(floors), np.bool_)
-    row_start = np.concatenate([[0], np.cumsum(walk.sizes[kept])]).astype(np.uint32)
-    site_cells = walk.paths.cells[site_nodes[:n_sites]].astype(np.int64)
-    return Coverage(floors[kept], site_cells, row_start, columns, kept, walk.reasons == _PERMITTED)
+def coverage(sites: Sites, floors: Cells) -> Coverage:
+    return Catchment(sites, floors).coverage(np.arange(len(floors)))
 
 
 def reasons(sites: Sites, floors: Cells) -> Verdicts:
     """Return the Reason why each of some floors is dark."""
-    if not len(floors):
-        return np.empty(0, np.uint8)
-    walk = _Walk(sites, floors, _NOTHING, None)
-    walk.run(threads=1)
-    left_alone = sites.left_alone(floors)
-    return np.where(left_alone > 0, left_alone, walk.reasons)
+    why = sites.left_alone(floors)
+    sought = floors[why == 0]
+    if len(sought):
+        why[why == 0] = Catchment(sites, sought).reasons()
+    return why
 
 
-class _Walk:
-    def __init__(self, sites: Sites, floors: Cells, collect: int, favoured: Flags | None) -> None:
+class _Walked(NamedTuple):
+    reasons: Verdicts
+    sizes: Index
+    slabs: list[Index]
+    """The nodes of the rows' sites, row after row."""
+
+
+class Catchment:
+    """All cells from which light reaches some floors, each judged as a site. `rows` are numbers of those floors."""
+
+    def __init__(self, sites: Sites, floors: Cells) -> None:
         terrain = sites.terrain
-        self.paths = paths_to(terrain, floors)
-        self.reasons, self.sizes = np.empty(len(floors), np.uint8), np.zeros(len(floors), np.uint32)
-        self._verdicts = sites.verdicts(self.paths.cells.astype(np.int64))
+        self._floors, self._reach = floors, terrain.rules.reach
+        self._paths = paths_to(terrain, floors)
+        self._verdicts = sites.verdicts(self._paths.cells.astype(np.int64))
         self._is_odd = terrain.volume.positions(floors).sum(axis=1) % 2 == 1
-        self._favoured = np.zeros(len(floors), np.bool_) if favoured is None else favoured
-        self._reach, self._collect = terrain.rules.reach, collect
 
-    def run(self, threads: int) -> list[Index]:
-        """Fill in the reasons and the rows' sizes. Returns the nodes of the rows' sites, slab by slab."""
-        starts = range(0, len(self.sizes), _SLAB)
+    def coverage(
+        self, rows: Cells, *, hard_only: bool = False, favoured: Flags | None = None, threads: int = 1
+    ) -> Coverage:
+        """Return the matrix for some of the floors. It is the same for any number of threads.
+
+        With `hard_only`, most floors that are lit for free along with another have no row. A `favoured` floor gives
+        way only to another such.
+        """
+        reasons, sizes, slabs = self._walk(rows, _HARD_ROWS if hard_only else _EVERY_ROW, favoured, threads)
+        columns, n_nodes = np.empty(sum(map(len, slabs)), np.uint32), len(self._paths.cells)
+        column_of, site_nodes = np.zeros(n_nodes, np.uint32), np.empty(n_nodes, np.uint32)
+        filled = n_sites = 0
+        while slabs:
+            nodes = slabs.pop(0)
+            n_sites = _number_sites(nodes, column_of, site_nodes, n_sites, columns[filled:])
+            filled += len(nodes)
+        kept = sizes > 0 if hard_only else np.ones(len(rows), np.bool_)
+        return Coverage(
+            floors=self._floors[rows[kept]],
+            sites=self._paths.cells[site_nodes[:n_sites]].astype(np.int64),
+            row_start=np.concatenate([[0], np.cumsum(sizes[kept])]).astype(np.uint32),
+            columns=columns,
+            kept=kept,
+            lightable=reasons == _PERMITTED,
+            site_nodes=site_nodes[:n_sites],
+        )
+
+    def load_on(self, matrix: Coverage, rows: Cells, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return, for each site of a matrix, the weight of some floors that it lights."""
+        _, sizes, slabs = self._walk(rows, _EVERY_ROW)
+        nodes = np.concatenate([np.empty(0, np.uint32), *slabs])
+        return np.bincount(nodes, np.repeat(weights, sizes), len(self._paths.cells))[matrix.site_nodes]
+
+    def reasons(self) -> Verdicts:
+        return self._walk(np.arange(len(self._floors)), _NOTHING).reasons
+
+    def _walk(self, rows: Cells, collect: int, favoured: Flags | None = None, threads: int = 1) -> _Walked:
+        reasons, sizes = np.empty(len(rows), np.uint8), np.zeros(len(rows), np.uint32)
+        nodes, is_odd = (rows + 1).astype(np.uint32), self._is_odd[rows]
+        is_favoured = np.zeros(len(rows), np.bool_) if favoured is None else favoured
+        paths, starts = self._paths, range(0, len(rows), _SLAB)
+
+        def walk_share(share: range) -> list[Index]:
+            words, held = np.zeros(len(paths.cells), np.uint64), np.zeros(len(paths.cells), np.uint64)
+            seen, near = np.zeros(len(paths.cells), np.bool_), np.empty((2, _BATCH * _WITHIN_REACH), np.uint32)
+            site_words, site_nodes = np.empty(near.size, np.uint64), np.empty(near.size, np.uint32)
+            tally, found = np.empty((3, _BATCH), np.uint64), np.empty(_SLAB * _WITHIN_REACH, np.uint32)
+            slabs = []
+            for start in share:
+                count = _walk(
+                    paths.around, paths.slow, self._verdicts, nodes, is_odd, is_favoured,
+                    self._reach, collect, start, min(start + _SLAB, len(rows)),
+                    words, held, seen, near, site_words, site_nodes, tally,
+                    reasons, sizes, found,
+                )  # fmt: skip
+                slabs.append(found[:count].copy())
+            return slabs
+
         threads = min(threads, len(starts))
         if threads <= 1:
-            return self._slabs(starts)
+            return _Walked(reasons, sizes, walk_share(starts))
         with ThreadPoolExecutor(threads) as pool:
-            shares = list(pool.map(self._slabs, [starts[first::threads] for first in range(threads)]))
-        return [shares[number % threads][number // threads] for number in range(len(starts))]
-
-    def _slabs(self, starts: range) -> list[Index]:
-        size = len(self.paths.cells)
-        words, held, seen = np.zeros(size, np.uint64), np.zeros(size, np.uint64), np.zeros(size, np.bool_)
-        near = np.empty((2, _BATCH * _WITHIN_REACH), np.uint32)
-        site_words, site_nodes = np.empty(near.size, np.uint64), np.empty(near.size, np.uint32)
-        tally = np.empty((3, _BATCH), np.uint64)
-        found = np.empty(_SLAB * _WITHIN_REACH, np.uint32)
-        slabs = []
-        for start in starts:
-            end = min(start + _SLAB, len(self.sizes))
-            count = _walk(
-                self.paths.around, self.paths.slow, self._verdicts, self._is_odd, self._favoured,
-                self._reach, self._collect, start, end,
-                words, held, seen, near, site_words, site_nodes, tally,
-                self.reasons, self.sizes, found,
-            )  # fmt: skip
-            slabs.append(found[:count].copy())
-        return slabs
+            shares = list(pool.map(walk_share, [starts[first::threads] for first in range(threads)]))
+        return _Walked(reasons, sizes, [shares[number % threads][number // threads] for number in range(len(starts))])
 
 
 @kernel
@@ -134,6 +155,7 @@ def _walk(
     around: Index,
     slow: Flags,
     verdicts: Verdicts,
+    floors: Index,
     is_odd: Flags,
     favoured: Flags,
     reach: int,
@@ -157,7 +179,7 @@ def _walk(
     filled = 0
     for first in range(start, end, _BATCH):
         rows = min(_BATCH, end - first)
-        n_even, n_odd = _spread(around, slow, is_odd, reach, first, rows, words, held, seen, near)
+        n_even, n_odd = _spread(around, slow, floors, is_odd, reach, first, rows, words, held, seen, near)
 
         # Gather the sites, and leave the scratch arrays clean for the next batch.
         for verdict in range(_VERDICTS):
@@ -218,6 +240,7 @@ def _walk(
 def _spread(
     around: Index,
     slow: Flags,
+    floors: Index,
     is_odd: Flags,
     reach: int,
     first: int,
@@ -257,7 +280,7 @@ def _spread(
                 words[node] |= word & moving
         for row in range(rows if turn < 2 else 0):
             if is_odd[first + row] == (turn == 1):
-                node, bit = np.uint32(first + row + 1), np.uint64(1) << np.uint64(row)
+                node, bit = floors[first + row], np.uint64(1) << np.uint64(row)
                 (held if slow[node] else words)[node] |= bit
                 odd_rows |= bit if turn else np.uint64(0)
                 targets[n_targets] = node
