@@ -50,7 +50,7 @@ def _in_turn(kernels: ModuleType, name: str, *, on_compile: Callable[[], None], 
         if folder := kernels.cache_folder():
             # SQLite's lock works on every system, and goes with the process that holds it.
             with suppress(sqlite3.Error):
-                lock = stack.enter_context(closing(sqlite3.connect(folder / f"{name}.lock", _WAIT_SECONDS)))
+                lock = stack.enter_context(closing(sqlite3.connect(folder / f"{name}.lock", timeout=_WAIT_SECONDS)))
                 lock.execute("PRAGMA journal_mode = OFF")
                 lock.execute("BEGIN EXCLUSIVE")
         yield

@@ -80,7 +80,7 @@ def test_a_server_folder_and_a_single_player_name(tmp_path, monkeypatch):
     (tmp_path / "my server/server.properties").write_text("#x\nlevel-name=H\\u00f6hle \\u00e9\n")
     assert open_save(tmp_path / "my server").path.name == "Höhle é"
     saved(rock(ROOM), tmp_path / ".minecraft/saves/New World (2)", name="Château 🏰")
-    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setattr("pathlib.Path.home", lambda: tmp_path)
     assert open_save("new world (2)").name == open_save("château 🏰").name == "Château 🏰"
     with pytest.raises(WorldError, match=r"level\.dat"):
         open_save("nowhere")
