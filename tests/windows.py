@@ -4,7 +4,21 @@ from fnmatch import fnmatchcase
 
 import pytest
 
-LEFT_OUT = {}
+_AMULET = "Amulet has no build for this Python"
+_POSIX = "needs fork, signals, a pty, fcntl or owners"
+LEFT_OUT = {
+    "amulet": _AMULET,
+    "test_both_readers_see_the_same_terrain": _AMULET,
+    "test_a_database_that_mojangs_library_has_open": _AMULET,
+    "test_a_write_that_is_cut_off_at_any_step": _POSIX,
+    "test_fifty_interrupts": _POSIX,
+    "test_a_write_that_the_system_refuses": _POSIX,
+    "test_a_world_that_a_game_holds_is_refused": "test_locks.py does this with the lock that Windows has",
+    "test_we_hold_the_lock_while_we_write": "test_locks.py does this with the lock that Windows has",
+    "owner_and_mode": _POSIX,
+    "test_without_proc_lsof_finds_the_game": _POSIX,
+    "test_on_a_terminal": _POSIX,
+}
 """Patterns of test ids, each with its reason."""
 
 

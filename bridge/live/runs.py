@@ -24,6 +24,8 @@ from bridge.writing.lock import holding
 from bridge.writing.writer import Outcome
 from world_io.blocks.lamps import Light
 from world_io.geometry import Box
+from world_io.rules import OVERWORLD
+from world_io.saves.locate import open_save
 
 _SAMPLE = 24
 """Sites that are tried on a server whose files cannot be read."""
@@ -125,8 +127,7 @@ class LiveRuns:
         runs = [(path, run) for path, run, _ in list_runs(journals) if run_id in (None, run.id)]
         if run_id and not runs:
             raise BadInput(f"there is no run {run_id} here. See: cavelight history")
-        if dimension:
-            wanted = self._server.dimension_called(dimension)
+        if wanted := self._named_dimension(dimension):
             its_journals = {path for path, world in journals.items() if self._is_same(world, wanted.world)}
             runs = [(path, run) for path, run in runs if path in its_journals and run.dimension == wanted.saved_id]
         undone = self._undo_last(runs, box)
@@ -134,7 +135,8 @@ class LiveRuns:
         return undone
 
     def undo_for(self, player: str) -> Outcome | None:
-        undone = self._undo_last([(path, run) for path, run, _ in list_runs(self.journals()) if run.player == player])
+        runs = list_runs(map(self.journal_of, self._server.worlds()))
+        undone = self._undo_last([(path, run) for path, run, _ in runs if run.player == player])
         return undone[1] if undone else None
 
     def recover(self) -> list[tuple[Run, int]]:
@@ -168,6 +170,14 @@ class LiveRuns:
                 with self._placer(path, self.journals()[path]) as (placer, _):
                     return run, placer.undo(run, box)
         return None
+
+    def _named_dimension(self, name: str | None) -> Dimension | None:
+        """Return the dimension that the user named, outright or by pointing at its folder, if any."""
+        if not self._settings.world:
+            return self._server.dimension_called(name) if name else None
+        save = open_save(self._settings.world)
+        live_id = save.live_id(save.dimension(name))
+        return self._server.dimension(live_id) if name or live_id != OVERWORLD else None
 
     def _is_same(self, world: str | Path, other: str | Path) -> bool:
         return self.journal_of(world) == self.journal_of(other)

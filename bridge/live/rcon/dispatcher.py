@@ -49,7 +49,11 @@ class Dispatcher:
         )
 
     def run(self, command: str, timeout: float | None = None) -> str:
-        reply = without_colours(self._rcon.run(self._prefix + command, timeout)).strip()
-        if reply.startswith(_UNKNOWN):
-            raise NoSuchCommand(command.rpartition(" run ")[2].split()[0], reply)
-        return reply
+        return without_colours(self._rcon.run(self._prefix + command, timeout)).strip()
+
+    def require(self, command: str, timeout: float | None = None) -> str:
+        """Run a command that is harmless to repeat, and raise if the server does not have it."""
+        for _ in range(2):
+            if not (reply := self.run(command, timeout)).startswith(_UNKNOWN):
+                return reply
+        raise NoSuchCommand(command.split()[0], reply)

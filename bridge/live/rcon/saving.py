@@ -34,7 +34,7 @@ class Saver:
         time.sleep(max(0.0, self._may_flush - time.monotonic()))
         for _ in range(2):
             started = time.monotonic()
-            reply = self._game.run("save-all flush", self._timeout)
+            reply = self._game.require("save-all flush", self._timeout)
             ended = time.monotonic()
             self._may_flush = ended + min(_LONGEST_PAUSE, max(_SHORTEST_PAUSE, 4 * (ended - started)))
             if "Saved the game" in reply:

@@ -107,7 +107,7 @@ class RconServer(RconBlocks, Server):
             # A flush stalls the server, so it is only tried to complete the list.
             if missing or not probe.startswith("save-all"):
                 try:
-                    self._game.run(probe)
+                    self._game.require(probe)
                 except NoSuchCommand as error:
                     missing.append(error)
         if missing:
@@ -136,6 +136,9 @@ class RconServer(RconBlocks, Server):
         self._flush()
         if not self._permitted():
             raise BadInput("nobody may use !light. Make someone an operator, or name them with --allow")
+        if self._settings.trigger:
+            self._trigger = Trigger(self._game.run)
+            self._trigger.enable(self._permitted()[0])
         try:
             self._folder.log.open("rb").close()
         except OSError as error:

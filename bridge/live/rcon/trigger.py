@@ -17,7 +17,7 @@ class Trigger:
         self.usable = True
         run("scoreboard objectives add light trigger")
 
-    def _enable(self, player: str) -> None:
+    def enable(self, player: str) -> None:
         # An objective of that name may be a datapack's, and then its scores are not ours to reset.
         if "trigger-objectives" in self._run(f"scoreboard players enable {player} light"):
             self.usable = False
@@ -31,7 +31,7 @@ class Trigger:
         for player in players:
             is_new = player not in self._enabled
             if is_new:
-                self._enable(player)
+                self.enable(player)
                 self._enabled.add(player)
             if not self.usable:
                 break
@@ -43,5 +43,5 @@ class Trigger:
                 if not is_new:
                     messages.append(Message(player, f"!light {_WORDS.get(value, value if value > 0 else 'help')}"))
             # `/trigger light set 0` uses up the permission and leaves no trace, so it is renewed each time.
-            self._enable(player)
+            self.enable(player)
         return messages

@@ -156,3 +156,9 @@ def test_the_reference_lines(stand_in, heard):
                 stand_in.game.display_names["Alex"] = chat_in(line).readings()[0][0]
                 assert heard(line) == said, line
                 stand_in.game.display_names.clear()
+
+
+def test_a_reply_meant_for_another_client_does_not_stop_the_hearing(stand_in, heard):
+    garbled = ["Unknown or incomplete command, see below for error"] * 2
+    stand_in.after = lambda command: garbled.pop() if garbled and "scoreboard" not in command else None
+    assert heard(f"{VANILLA}<Alex> !light") == [Message("Alex", "!light")] and not garbled

@@ -55,10 +55,12 @@ def test_chat_in_a_multiverse_world_called_nether(stand_in, second, cli):
 
 def test_a_plan_lands_in_its_own_world_and_is_undone_by_dimension(stand_in, second, world, plan, cli):
     server = "--server-dir", stand_in.folder
-    in_second = cli("apply", plan(second.world), *server).json["torches"]
+    in_second = (first := cli("apply", plan(second.world), *server).json)["torches"]
     assert len(second.lights()) == in_second > 0 and not stand_in.game.changed and not second.unsaved()
     in_main = cli("apply", plan(world), *server).json["torches"]
     assert cli("undo", *server, "--dimension", "minecraft:the_nether").json["removed"] == 0
+    assert cli("undo", stand_in.folder / "world_nether", *server).json["removed"] == 0
+    assert cli("undo", second.world, *server, "--box", 0, 0, 0, 1, 1, 1).json["run"] == first["run"]
     assert cli("undo", *server, "--dimension", "minecraft:nether").json["removed"] == in_second
     assert (len(stand_in.game.lights()), second.lights(), second.unsaved()) == (in_main, set(), {})
 
@@ -119,8 +121,10 @@ def test_folia_is_named_with_what_it_lacks_and_still_takes_a_plan(stand_in, worl
     assert applied.json["torches"] == len(stand_in.game.lights()) > 0 and "`save-all`" in applied.err
 
 
-def test_the_check_warns_about_backups(stand_in, cli):
-    assert "save-off" in cli("serve", "--check", "--server-dir", stand_in.folder).err
+def test_the_check_warns_about_backups_and_a_trigger_that_is_taken(stand_in, cli):
+    stand_in.game.objectives["light"] = "dummy"
+    err = cli("serve", "--check", "--server-dir", stand_in.folder).err
+    assert "save-off" in err and "/trigger light does not work" in err
 
 
 @pytest.mark.parametrize(
