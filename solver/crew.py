@@ -55,6 +55,10 @@ class Crew:
                 helper.result()
         return [results[number] for number in range(len(results))]
 
+    def given(self, entries: int) -> Crew:
+        """Return this crew, or the caller alone if there is too little to share."""
+        return self if entries >= 2 * _WORTH_A_THREAD else ALONE
+
     def shares(self, count: int, entries: int) -> list[slice]:
         """Cut `count` things that hold so many entries into a run for each thread."""
         runs = max(1, min(self.threads, entries // _WORTH_A_THREAD))

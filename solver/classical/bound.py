@@ -81,8 +81,10 @@ class Relaxation:
             self.dual /= by_row.sums(by_column.sums(self.dual, crew), crew) / by_row.sizes
         else:
             margin = max(_NARROWEST_MARGIN, _WIDEST_MARGIN * 0.6**self._epoch)
-            rows = indices((self.dual > 0) | (cover.by_column.spread(self.primal) < 1 + margin))
-            columns = indices((self.primal > 0) | (self.loads() > self.costs - margin))
+            sides = (cover.by_column, self.primal), (cover.by_row, self.dual)
+            lit, loads = crew.given(cover.entries).map(lambda side: side[0].spread(side[1]), sides)
+            rows = indices((self.dual > 0) | (lit < 1 + margin))
+            columns = indices((self.primal > 0) | (loads > self.costs - margin))
             by_row = cover.by_row.cut(rows, columns, crew)
             by_column = by_row.transposed(crew)
         iterations = max(_FIRST_ITERATIONS * 1.3 ** min(self._epoch, 20), _LEAST_WORK / cover.entries)
