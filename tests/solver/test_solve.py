@@ -116,13 +116,21 @@ def test_distances_and_a_radius():
     assert_minimal_cover(line <= 1, solve_distances(line, 1, Options(formulation="logsumexp")))
 
 
-@pytest.mark.parametrize(("name", "best_known"), [("1.17.1", 2423), ("1.18-pre", 430), ("1.19.4", 493)])
+@pytest.mark.parametrize(("name", "best_known"), [("1.17.1", 2423), ("1.18-pre", 430), ("1.19.4", 492)])
 def test_real_instances_come_within_one_percent_of_the_best_known(name, best_known):
     matrix = load_matrix(shared(f"instances/java-{name}.npz"))
     solution = solve(matrix)
     assert matrix[:, solution.columns].sum(axis=1).min() > 0
     assert 0.98 * best_known <= solution.lower_bound <= best_known
     assert len(solution.columns) <= 1.01 * best_known
+
+
+def test_on_open_ground_further_rounds_beat_a_minute_of_plain_search():
+    """Searching the whole component at once stalls at 330."""
+    matrix = load_matrix(shared("instances/open-terrain.npz"))
+    solution = solve(matrix, Options(rounds=5))
+    assert matrix[:, solution.columns].sum(axis=1).min() > 0
+    assert 312 <= solution.lower_bound < len(solution.columns) < 330
 
 
 def test_matrix_files(tmp_path):
