@@ -18,6 +18,7 @@ LEFT_OUT = {
     "owner_and_mode": _POSIX,
     "test_without_proc_lsof_finds_the_game": _POSIX,
     "test_on_a_terminal": _POSIX,
+    "test_every_public_name_exists?solver": "scipy does not load under Wine 8",
 }
 """Patterns of test ids, each with its reason."""
 
