@@ -25,8 +25,8 @@ from world_io.saves.java.splicing import spliced
 from world_io.volume import Levels, Volume
 
 _SHINE = 15
-_COMPRESSION_LEVEL = 3
-"""It takes 60% of the time of the game's 6, for about 2% more sectors until the game saves the chunk again."""
+_COMPRESSION_LEVEL = 2
+"""Twice as fast as the game's 6, for about 6% more sectors until the game saves the chunk again."""
 
 ByRegion = dict[ChunkPosition, Encoded]
 

@@ -79,12 +79,12 @@ class _Layout:
         self.data_version = self.fields.integer("DataVersion")
         self._list_name = "sections" if "sections" in self.fields else "Sections"
         self._listing = self.fields.get(self._list_name)
-        table = self._listing.table(_SECTION_FIELDS).tolist() if self._listing else []
-        self.heights = {Tag(data, *row[0]).integer(): row for row in table}
+        self._table = self._listing.table(_SECTION_FIELDS) if self._listing else np.zeros((0, 1, 4), np.int64)
+        self.heights = {Tag(data, *place).integer(): row for row, place in enumerate(self._table[:, 0].tolist())}
 
     def section(self, y: int) -> Fields:
         """Return a section's fields, with those of its `block_states` among them."""
-        found = zip(_SECTION_FIELDS.names, self.heights[y], strict=True)
+        found = zip(_SECTION_FIELDS.names, self._table[self.heights[y]].tolist(), strict=True)
         return Fields({name: Tag(self.data, *place) for name, place in found if place[0]})
 
     def change_blocks(self, section: Fields, changes: CellChanges) -> list[Splice]:
@@ -139,7 +139,7 @@ class _Layout:
 
 def _put(section: Fields, name: str, value: Payload, after: str = "Y") -> Splice:
     """Return the splice that replaces a field, or adds it after another."""
-    field = nbt.compound({name: value})[1][:-1]
+    field = bytes([value[0]]) + nbt.string(name)[1] + value[1]
     if name in section:
         return section[name].head, section[name].end, field
     return section[after].end, section[after].end, field
@@ -159,25 +159,30 @@ def _repacked(
 ) -> tuple[Payload, Payload]:
     """Return a section's new palette and indices. Entries keep their bytes and their order."""
     spanning = data_version < versions.UNSPANNED_LONGS
-    names, entries = [states.AIR], [_entry(states.AIR, data_version)]
-    if palette:
-        names, entries = list(palette_of(palette.kind, palette.raw)), palette.raw_items()
+    names = list(palette_of(palette.kind, palette.raw)) if palette else [states.AIR]
     indices = np.zeros(4096, np.uint16)
     if data and len(names) > 1:
         indices = packing.unpack(data.array(nbt.LONG_ARRAY), len(names), 4096, 4, spanning)
 
     replaced = {int(indices[cell]) for cell in changes}
+    added = []
     for cell, state in changes.items():
         if state not in names:
             names.append(state)
-            entries.append(_entry(state, data_version))
+            added.append(_entry(state, data_version))
         indices[cell] = names.index(state)
     # Only a light that this change left unused goes, so that an undo gives back the very same palette.
-    for number in sorted(replaced, reverse=True):
-        if names[number] not in states.AIRS and not (indices == number).any():
-            del entries[number]
-            indices[indices > number] -= 1
-    return _mixed_list(entries), nbt.array(nbt.LONG_ARRAY, packing.pack(indices, len(entries), spanning))
+    unused = [number for number in replaced if names[number] not in states.AIRS and not (indices == number).any()]
+    for number in sorted(unused, reverse=True):
+        indices[indices > number] -= 1
+    longs = nbt.array(nbt.LONG_ARRAY, packing.pack(indices, len(names) - len(unused), spanning))
+
+    if palette and not unused and data_version < versions.SHORT_PALETTES and palette.raw[0] == nbt.COMPOUND:
+        # The usual case needs no walk through the old entries, which follow the list's type and length.
+        body = palette.raw[5:] + b"".join(raw for _, raw in added)
+        return (nbt.LIST, bytes([nbt.COMPOUND]) + len(names).to_bytes(4) + body), longs
+    entries = (palette.raw_items() if palette else [_entry(states.AIR, data_version)]) + added
+    return _mixed_list([entry for number, entry in enumerate(entries) if number not in unused]), longs
 
 
 @lru_cache(maxsize=256)
@@ -201,7 +206,9 @@ def _length(listing: Payload) -> int:
 
 
 def _nibbles(values: NDArray[Any]) -> Payload:
-    return nbt.array(nbt.BYTE_ARRAY, packing.pack_nibbles(values))
+    # Two cells are read as one little-endian number, whose high byte moves into the upper half of the low one.
+    pairs = np.ascontiguousarray(values, np.uint8).reshape(-1).view("<u2")
+    return nbt.array(nbt.BYTE_ARRAY, pairs | pairs >> 4)
 
 
 def _deletion(tag: Tag) -> Splice:

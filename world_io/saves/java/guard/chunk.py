@@ -99,7 +99,8 @@ def _changed_sections(
         raise Harm(f"section {min(lost)} would be lost")
     for height, fields in after.items():
         former = before.get(height, {})
-        if former.keys() & _BLOCK_HOLDERS and former.keys() & _BLOCK_HOLDERS != fields.keys() & _BLOCK_HOLDERS:
+        holders = _BLOCK_HOLDERS.intersection(former)
+        if holders and holders != _BLOCK_HOLDERS.intersection(fields):
             raise Harm(f"section {height} would hold its blocks in another form")
         # A new section of 1.13 or older has to bring its sky light.
         free = {b"BlockLight"} if former else {b"BlockLight", b"Y", b"SkyLight"}
@@ -215,7 +216,9 @@ def _palette(value: Value | None) -> list[Value]:
     # From 26.3 an entry can be a bare name, which is wrapped as {"": name} in a list that has compounds too.
     if _WRAPPER in value[1]:
         entries = [_unwrapped(entry) for entry in entries]
-    return [_AIR_NAME if entry == _AIR_COMPOUND else entry for entry in entries]
+    while _AIR_COMPOUND in entries:
+        entries[entries.index(_AIR_COMPOUND)] = _AIR_NAME
+    return entries
 
 
 def _unwrapped(entry: Value) -> Value:
