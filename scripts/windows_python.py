@@ -61,7 +61,7 @@ def install_interpreter(target: Path) -> None:
 def install_packages(target: Path) -> None:
     core = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]["dependencies"]
     for_windows = "--platform", "win_amd64", "--python-version", VERSION, "--only-binary", ":all:"
-    pip("install", "--no-compile", "--target", target, *for_windows, NUMPY, *core, *TEST_TOOLS)
+    pip("install", "--no-compile", "--no-warn-conflicts", "--target", target, *for_windows, NUMPY, *core, *TEST_TOOLS)
     (target / "sitecustomize.py").write_text(START_UP)
 
 
