@@ -274,3 +274,11 @@ def test_a_world_too_old_for_a_light_block_refuses_it():
 def test_the_block_table_is_what_its_script_generates():
     script = runpy.run_path(str(PROJECT / "scripts/generate_blocks.py"))
     assert script["generate"](npm_package("minecraft-data")) == script["TARGET"].read_text()
+
+
+def test_the_cap_of_a_huge_fungus_holds_a_light():
+    volume = rock(Box(0, 0, 0, 0, 1, 0))
+    volume.fill(volume.box, "minecraft:warped_wart_block")
+    volume.fill(Box(0, 0, 0, 0, 1, 0), "minecraft:air")
+    terrain = Terrain(volume, Rules())
+    assert reasons(Sites(terrain, Area()), floors(terrain, Area())).tolist() == [Reason.LIGHTABLE]
