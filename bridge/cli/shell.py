@@ -36,8 +36,8 @@ def _for_both(word: str) -> str:
 
 
 def _for_cmd(word: str) -> str:
-    # A caret outside the quotes keeps %NAME% from being replaced.
-    return _for_both(word).replace("%", '"^%"')
+    # With quotes in it, %NAME% names no variable. A backslash before one of those has to be doubled.
+    return re.sub(r"(\\*)%", r'\1\1"%"', _for_both(word))
 
 
 def _for_powershell(word: str) -> str:
