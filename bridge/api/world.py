@@ -19,6 +19,7 @@ from bridge.progress import Reporter
 from bridge.settings import Settings, load_settings
 from bridge.workers import Workers
 from bridge.writing.journal import cut_off_runs, journal_in, live_journal
+from world_io.errors import WorldError
 from world_io.rules import OVERWORLD
 from world_io.saves.archive import split_archive
 from world_io.saves.base import Save
@@ -142,7 +143,22 @@ def opened(world: World, setup: Setup) -> Iterator[OpenWorld]:
     alone = setup.one_process or not save.shareable
     if alone and setup.scheduler:
         raise BadInput("Amulet and capped samplers work in one process. Leave out --scheduler")
-    with save, Workers(1 if alone else setup.jobs, setup.scheduler, setup.reporter) as workers:
+    with (
+        save,
+        _naming_the_archive(save),
+        Workers(1 if alone else setup.jobs, setup.scheduler, setup.reporter) as workers,
+    ):
         open_world = OpenWorld(save, settings, workers, setup.reporter)
         open_world.tell_of_cut_off_runs()
         yield open_world
+
+
+@contextmanager
+def _naming_the_archive(save: Save) -> Iterator[None]:
+    """The user knows an archive by its own name, and not by that of the unpacked copy."""
+    try:
+        yield
+    except (CavelightError, WorldError) as error:
+        if save.archive:
+            error.args = (str(error).replace(str(save.archive.folder), str(save.archive.file)),)
+        raise

@@ -202,3 +202,8 @@ def test_ctrl_c_that_a_library_turns_into_another_error_still_exits_130(hall, cl
 
     monkeypatch.setattr(sweeps, "solve_tile", like_numba)
     assert cli("light", hall, "--yes", status=130).json["error"].startswith("interrupted")
+
+
+def test_an_error_names_the_archive_and_not_its_unpacked_copy(hall, tmp_path, cli):
+    archive = shutil.make_archive(tmp_path / "map", "zip", hall)
+    assert cli("check", archive, "--dimension", "moon", status=2).json["error"].startswith(archive)
