@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from world_io import versions
+from world_io.afk import AfkSpot
 from world_io.blocks.lamps import LAMPS, Lamp
 from world_io.blocks.traits import ModBlock
 from world_io.errors import WorldError
 from world_io.geometry import Box
-from world_io.lighting.afk import AfkSpot
 
 OVERWORLD, NETHER, END = "minecraft:overworld", "minecraft:the_nether", "minecraft:the_end"
 SCOPES = ("caves", "surface", "all")

@@ -13,9 +13,9 @@ from bridge.api import world as worlds
 from bridge.api.world import OpenWorld, Setup
 from bridge.cli.console import Console
 from bridge.errors import BadInput
+from world_io.afk import afk_spot
 from world_io.area_files import coordinates, read_selection
 from world_io.geometry import Area, Box, Position
-from world_io.lighting.afk import afk_spot
 from world_io.rules import Rules
 from world_io.saves.base import Save
 

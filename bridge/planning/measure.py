@@ -16,10 +16,10 @@ from bridge.planning.task import HALO, Task
 from bridge.planning.tile_view import TileView
 from bridge.plans.floor_map import FloorMap
 from bridge.plans.plan import Summary
+from world_io.afk import afk_figures
 from world_io.blocks.lamps import Light
 from world_io.blocks.traits import OPAQUE
 from world_io.geometry import Box, ChunkPosition
-from world_io.lighting.afk import afk_figures
 from world_io.lighting.coverage import reasons
 from world_io.lighting.sites import Reason
 from world_io.saves.edits import is_still_there

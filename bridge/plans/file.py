@@ -18,12 +18,12 @@ from bridge.errors import BadInput
 from bridge.plans.plan import Plan, Summary
 from bridge.plans.route import Route
 from bridge.plans.table import LightTable
+from world_io.afk import AfkSpot
 from world_io.blocks.lamps import Light
 from world_io.blocks.state import AIRS, is_id
 from world_io.blocks.traits import ModBlock
 from world_io.errors import WorldError
 from world_io.geometry import WORLD_EDGE, Area, Box
-from world_io.lighting.afk import AfkSpot
 from world_io.rules import Rules
 
 FORMAT, VERSION = "cavelight-plan", 2

@@ -5,7 +5,7 @@ from tests.builders import floor_positions, rock
 from tests.shared import shared
 from tests.world_io.scenes import FARM_ROOM, cellar, ground, hopper_farm, put, room, strip_mine
 from world_io import Area, Box, Rules, Volume, open_save
-from world_io.lighting.afk import AfkSpot
+from world_io.afk import AfkSpot
 from world_io.lighting.build_list import merge_builds
 from world_io.lighting.dug_rooms import Search, dug_rooms
 from world_io.lighting.landmarks import offsets_in

@@ -48,11 +48,6 @@ def unpack_nibbles(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
     return values
 
 
-def pack_nibbles(values: NDArray[Any]) -> NDArray[np.uint8]:
-    flat = values.reshape(-1).astype(np.uint8)
-    return (flat[0::2] | flat[1::2] << 4).astype(np.uint8)
-
-
 @kernel
 def _pack(indices: Indices, bits: int, spanning: bool, longs: NDArray[np.uint64]) -> None:
     word = shift = 0
