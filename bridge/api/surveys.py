@@ -45,7 +45,7 @@ def surveyor(
                 task=Task(world.save, rules, area),
                 workers=world.workers,
                 reporter=world.reporter,
-                encoding=Encoding(encoder, lambda: stack.enter_context(Spool())) if encoder else None,
+                encoding=Encoding(encoder.__call__, lambda: stack.enter_context(Spool())) if encoder else None,
                 most_floors_mapped=MAX_FLOORS if wants.maps or wants.route else 0,
                 ignore_placed=ignore_placed,
                 remember=not ignore_placed,

@@ -115,7 +115,8 @@ class Catchment:
         """Return, for each site of a matrix, the weight of some floors that it lights."""
         _, sizes, slabs = self._walk(rows, _EVERY_ROW)
         nodes = np.concatenate([np.empty(0, np.uint32), *slabs])
-        return np.bincount(nodes, np.repeat(weights, sizes), len(self._paths.cells))[matrix.site_nodes]
+        load = np.bincount(nodes, np.repeat(weights, sizes), len(self._paths.cells))
+        return load[matrix.site_nodes].astype(np.float64)
 
     def reasons(self) -> Verdicts:
         return self._walk(np.arange(len(self._floors)), _NOTHING).reasons
