@@ -73,6 +73,8 @@ class Options:
                 raise SolverError(f"{name} must be above 0 and at most {_LARGEST}, not {value}")
         if self.rho is not None and not 1 <= self.rho <= _LARGEST:
             raise SolverError(f"rho must be from 1 to {_LARGEST}, not {self.rho}")
+        if self.sampler_arguments and not isinstance(self.sampler, str | SharedSampler | None):
+            raise SolverError("sampler arguments are for a sampler that is given by name. Pass them to its constructor")
         if self.seed < 0:
             raise SolverError(f"the seed must be 0 or more, not {self.seed}")
         if self.time_limit is not None and not 0 <= self.time_limit < float("inf"):

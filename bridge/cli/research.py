@@ -189,7 +189,7 @@ def _samplers(arguments: Namespace, console: Console, *, trials: int) -> dict[st
     from bridge.experiments.trials import calls_per_trial
     from solver.qubo.backend import Backend
 
-    samplers = {}
+    samplers: dict[str, Options] = {}
     for name in arguments.samplers.split(","):
         options = solver_flags.sampler_options(arguments, name)
         if options.paid and not samplers:

@@ -42,9 +42,10 @@ _LEAST_WIDE = 0.05
 _CHEAP_TORCH = 400
 """Entries of the matrix for each torch. At this many or fewer, windows are as large and wide as the next two say."""
 _CHEAP_TORCHES, _CHEAP_MARGIN = 300, 0.1
+_MOST_EXTRA_STEPS = 3
 
-_QUICK_FOR_HIGHS = 400
-"""Entries. The allowance doubles with each round."""
+_QUICK_FOR_HIGHS = 800
+"""Entries. The allowance grows with each round, slowly, since the search gains more in the same time."""
 _TOO_MUCH_FOR_HIGHS = 30_000
 
 
@@ -71,7 +72,7 @@ def improve(parts: list[Part], seed: int, clock: Clock, crew: Crew, *, use_highs
         crew.map(partial(work, round_number), unsolved)
         # The first round does without HiGHS, which takes longer to import than it would save.
         if use_highs and round_number:
-            allowance = min(_QUICK_FOR_HIGHS * 2 ** min(round_number, 16), _TOO_MUCH_FOR_HIGHS)
+            allowance = min(_QUICK_FOR_HIGHS * round_number, _TOO_MUCH_FOR_HIGHS)
             for part in parts:
                 if part.cover.entries <= allowance and part not in tried_exactly:
                     tried_exactly.add(part)
@@ -109,7 +110,7 @@ def _search_support(part: Part, random: np.random.Generator, clock: Clock, crew:
 
 
 def _search_windows(part: Part, turn: int, random: np.random.Generator, clock: Clock, crew: Crew) -> None:
-    sweep = _widened(_SWEEPS[turn % len(_SWEEPS)], part)
+    sweep = _widened(_SWEEPS[turn % len(_SWEEPS)], part, turn)
     wide = part.relaxation.favoured(_LEAST_WIDE + 2 * sweep.margin) | part.best
     core = part.cover.select(columns=wide, crew=crew)
     best = part.best[wide]
@@ -118,8 +119,9 @@ def _search_windows(part: Part, turn: int, random: np.random.Generator, clock: C
     part.offer(part.cover.flags(core.column_ids[best]))
 
 
-def _widened(sweep: Sweep, part: Part) -> Sweep:
+def _widened(sweep: Sweep, part: Part, turn: int) -> Sweep:
     """Where columns are short, as under a small reach, the same time pays for more of them."""
     cheapness = min(1.0, _CHEAP_TORCH * part.count / part.cover.entries)
     torches = max(sweep.torches, int(_CHEAP_TORCHES * cheapness))
-    return sweep._replace(torches=torches, margin=max(sweep.margin, _CHEAP_MARGIN * cheapness))
+    longer = 1 + round(cheapness * min(turn // len(_SWEEPS), _MOST_EXTRA_STEPS))
+    return Sweep(torches, sweep.steps * longer, max(sweep.margin, _CHEAP_MARGIN * cheapness))

@@ -109,7 +109,7 @@ def _search(
             gain = score[column]
             if gain >= most and (gain > most or changed[column] < oldest) and banned_until[column] <= step:
                 into, most, oldest = column, gain, changed[column]
-        chosen[size], last_added = into, np.int64(into)
+        chosen[size], last_added = into, np.int64(into)  # type: ignore[assignment]
         size += 1
         gain = score[into]
         for k in range(column_start[into], column_start[into + 1]):

@@ -18,7 +18,7 @@ from solver.qubo.backend import Backend
 
 _TORCHES = 40
 _TORCHES_UNREDUCED = 12
-_VARIABLES_PER_TORCH = 6
+_VARIABLES_PER_TORCH = 4
 """About so many columns does the LP favour."""
 _MOST_VARIABLES = 1000
 _CALLS = 60

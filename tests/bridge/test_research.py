@@ -61,7 +61,8 @@ def test_each_formulation_from_the_command_line(tmp_path, cli, cave, flags):
         assert dimod.BQM.from_file(file).num_variables >= len(heightmap.tiles)
 
 
-def test_the_written_qubo_is_the_one_that_the_sampler_gets_first(tmp_path, cli, cave):
+def test_the_written_qubo_is_the_one_that_the_sampler_gets_first(tmp_path, cli):
+    (cave := tmp_path / "cave.csv").write_text("0,0,0,1,1,0,0,0,0,2,0,0,0,0,0,0\n" * 6)
     flags = "--sampler", "sa", "--no-presolve", "--max-calls", 1, "--mu0", 3
     result = cli("solve", cave, *flags, "-o", tmp_path / "cave.bqm").json
     with (tmp_path / "cave.bqm").open("rb") as file:

@@ -130,6 +130,8 @@ def test_any_sampler_by_name_with_parameters_and_a_cap():
     [
         ({"sampler": "anneal"}, "tabu-sa"),
         ({"sampler": "no.such:Thing"}, "cannot make"),
+        ({"sampler": dimod.ExactSolver(), "sampler_arguments": {"a": 1}}, "by name"),
+        ({"sampler": "noise", "sampler_arguments": {"density": 2}}, "0 to 1"),
         ({"sampler": "builtins:dict"}, "dimod.Sampler"),
         ({"sampler": "sa", "sampler_parameters": {"reads": 1}}, "num_reads"),
         ({"sampler": "sa", "sampler_parameters": {"num_reads": "x"}}, "failed"),

@@ -36,9 +36,11 @@ def test_penalties_of_the_wrong_length():
 def test_a_samplers_own_iterate_is_a_good_cover_and_noise_gives_none(tiles, sampler):
     matrix = read_heightmap(shared(f"heightmaps/cave-{tiles}.csv")).matrix()
     solution = solve(matrix, Options(sampler=sampler, presolve=False, rounds=1))
-    best = min((step for step in solution.trace if not step.violations), key=lambda step: step.torches)
-    assert matrix[:, list(best.columns)].sum(axis=1).min() > 0
-    assert len(solution.columns) <= solution.sampler_cover == len(best.columns) <= math.ceil(1.1 * OPTIMA[tiles])
+    covers = sorted((step for step in solution.trace if not step.violations), key=lambda step: -step.torches)
+    best_of_component = {step.component: step.columns for step in covers}
+    own = [column for columns in best_of_component.values() for column in columns]
+    assert matrix[:, own].sum(axis=1).min() > 0
+    assert len(solution.columns) <= solution.sampler_cover == len(own) <= math.ceil(1.1 * OPTIMA[tiles])
     noise = solve(matrix, Options(sampler="noise", presolve=False, rounds=1, iterations=20))
     assert (noise.sampler_cover or math.inf) > 1.5 * OPTIMA[tiles]
 
@@ -87,7 +89,7 @@ def test_a_small_sampler_gets_windows_and_each_step_says_which():
     matrix = discs(0)
     solution = solve(matrix, Options(sampler=Small(), iterations=30))
     assert_minimal_cover(matrix, solution)
-    assert len(solution.columns) < len(solve(matrix, Options(sampler=Noise(0), iterations=1)).columns)
+    assert len(solution.columns) < len(solve(matrix, Options(sampler=Small(), time_limit=0)).columns)
     assert solution.sampler_cover is None
     assert len({step.window for step in solution.trace}) > 3
 
