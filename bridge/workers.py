@@ -172,7 +172,11 @@ def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     compiling.take_turns(without_blas=True)
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    # Left to itself, glibc puts arrays of up to 32 MB on a heap that fragments further with each tile.
+    keep_memory_flat()
+
+
+def keep_memory_flat() -> None:
+    """Left to itself, glibc puts arrays of up to 32 MB on a heap that fragments further with each tile."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 4 * 2**20)
         mallopt(_M_TRIM_THRESHOLD, 16 * 2**20)

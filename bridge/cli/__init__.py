@@ -49,7 +49,7 @@ def run(argv: list[str]) -> int:
         with interruptible(), console:
             arguments = parse(argv)
             console.is_quiet = arguments.quiet
-            _announce_compiling(console)
+            _prepare_for_kernels(console)
             module, _, function = arguments.handler.partition(":")
             return getattr(import_module(f"bridge.cli.{module}"), function)(arguments, console) or 0
     except (CavelightError, WorldError, SolverError) as error:
@@ -72,7 +72,9 @@ def run(argv: list[str]) -> int:
         return console.fail(f"cannot keep working data: {error}. Free some space in the temporary and state folders", 3)
 
 
-def _announce_compiling(console: Console) -> None:
+def _prepare_for_kernels(console: Console) -> None:
     from bridge import compiling
+    from bridge.workers import keep_memory_flat
 
+    keep_memory_flat()
     compiling.take_turns(lambda: console.warn(compiling.MESSAGE), without_blas=True)

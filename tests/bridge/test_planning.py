@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import subprocess
@@ -19,7 +20,7 @@ from solver import Options
 from tests import anvil
 from tests.builders import floor_positions, plain_cost, rock, saved, shifted_demo, slow_light
 from tests.shared import needs, shared
-from world_io import Area, Box, Rules, open_save
+from world_io import Area, Box, Rules, Volume, open_save
 from world_io.blocks.lamps import LAMPS
 
 
@@ -216,3 +217,23 @@ def test_lights_stay_inside_a_selection_and_a_ball(world, tmp_path, cli):
         (x - 48) ** 2 + (y - 10) ** 2 + (z - 48) ** 2 for x, y, z, *_ in bridge.read_plan(tmp_path / "plan.json").lights
     ]
     assert 0 < max(offsets) <= 15**2
+
+
+@pytest.mark.parametrize("flags", [(), ("--by-hand",), ("--sampler", "sa")])
+def test_no_volume_waits_for_the_garbage_collector(world, cli, flags):
+    """The command line seldom collects, so one cycle would keep every tile in memory."""
+
+    def volumes():
+        return sum(isinstance(thing, Volume) for thing in gc.get_objects())
+
+    # Compiling leaves cycles of its own.
+    cli("light", world, "--yes", *flags)
+    cli("undo", world)
+    gc.collect()
+    gc.disable()
+    try:
+        before = volumes()
+        cli("light", world, "--yes", *flags)
+        assert volumes() == before
+    finally:
+        gc.enable()

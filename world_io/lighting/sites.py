@@ -120,9 +120,17 @@ class Sites:
         self._sides_in_reach = sides_in_reach(terrain) if rules.by_hand else None
         self._heights = area.heights(volume.padded, clip).reshape(2, -1) - np.int32(volume.origin[1])
 
-    @cached_property
     def _refusals(self) -> list[Refusal]:
-        """The rules that can apply in this terrain. Where several refuse a cell, the first gives the reason."""
+        """Return the rules that can apply here. Where several refuse a cell, the first gives the reason."""
+        # These two are not kept: they refer back to this object, which would hold the volume until a collection.
+        return [
+            *self._refusals_of_terrain,
+            Refusal(Reason.OUT_OF_REACH, lambda cells, found: self._usable_sides(cells, found) == 0),
+            Refusal(Reason.OUTSIDE_AREA, lambda cells, _: ~self._in_area(cells)),
+        ]
+
+    @cached_property
+    def _refusals_of_terrain(self) -> list[Refusal]:
         terrain = self.terrain
         rules = [
             _where(Reason.NO_SITE, _without_monsters(terrain.volume)),
@@ -134,8 +142,6 @@ class Sites:
             _where(Reason.WOULD_MELT, fences.too_near_ice(self.landmarks)),
             _where(Reason.FENCED, None if self.fenced is None else fences.too_near_fence(terrain, self.fenced)),
             _where(Reason.IN_THE_WAY, _flagged(terrain, needed_cells(self.landmarks))),
-            Refusal(Reason.OUT_OF_REACH, lambda cells, found: self._usable_sides(cells, found) == 0),
-            Refusal(Reason.OUTSIDE_AREA, lambda cells, _: ~self._in_area(cells)),
         ]
         return [rule for rule in rules if rule]
 
@@ -148,7 +154,7 @@ class Sites:
         supported = np.flatnonzero(found)
         cells, found = cells[supported], found[supported]
         theirs = np.full(len(cells), Reason.LIGHTABLE, np.uint8)
-        for rule in reversed(self._refusals):
+        for rule in reversed(self._refusals()):
             theirs[rule.applies(cells, found) != 0] = rule.reason
         verdicts[supported] = theirs
         return verdicts
