@@ -1,17 +1,9 @@
 """The whole `light --yes` process on large worlds: against the first release, with one job and two, and run again."""
 
-import json
 import os
 import shutil
-import subprocess
-import tempfile
-import time
-from contextlib import suppress
-from typing import NamedTuple
 
-import psutil
-
-from benchmarks.measure import command, target
+from benchmarks.measure import target, watched
 from benchmarks.release import unpack_release
 from benchmarks.worlds import repeated_world
 from tests import anvil
@@ -22,39 +14,13 @@ _SAME_RULES = ("--on-builds", "--keep-spawners")
 """The release knew no builds, and did not light the air around spawners."""
 
 
-class Run(NamedTuple):
-    result: dict
-    seconds: float
-    megabytes: float
-    """The peak of the largest process."""
-
-
-def _watched(*arguments, code=PROJECT):
-    started, peak = time.perf_counter(), 0
-    with tempfile.TemporaryFile() as output:
-        process = psutil.Popen(command(*arguments), cwd=code, stdout=output, stderr=subprocess.DEVNULL)
-        while process.poll() is None:
-            with suppress(psutil.Error, OSError, IndexError):
-                for one in [process, *process.children()]:
-                    with open(f"/proc/{one.pid}/status") as status:
-                        peak = max(peak, int(status.read().split("VmHWM:")[1].split()[0]))
-            with suppress(subprocess.TimeoutExpired):
-                subprocess.Popen.wait(process, 0.25)
-        seconds = time.perf_counter() - started
-        output.seek(0)
-        result = json.load(output)
-    if "error" in result:
-        raise SystemExit(result["error"])
-    return Run(result, seconds, peak / 1024)
-
-
 def _light(original, *flags, jobs=2, code=PROJECT, name="copy"):
     """Light a fresh copy, with nothing remembered."""
     world = original.with_name(name)
     for folder in world, os.environ["CAVELIGHT_STATE_DIR"]:
         shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(original, world)
-    return _watched("light", world, "--yes", "--jobs", jobs, *flags, code=code)
+    return watched("light", world, "--yes", "--jobs", jobs, *flags, code=code)
 
 
 def _against_release(label, world, release):
@@ -95,18 +61,18 @@ def _large(scratch, release):
 
 
 def _reruns(world, first):
-    again = _watched("light", world, "--yes", "--jobs", 2)
+    again = watched("light", world, "--yes", "--jobs", 2)
     share = again.seconds / first.seconds
     target(share <= 0.05 and not again.result["torches"], f"again, unchanged: {again.seconds:.2f} s, {share:.1%}")
     # A pocket in the rock of a chunk at the corner of four tiles, which is the worst place for one.
     set_blocks(world, {(515, -55 + y, 515): f"minecraft:{block}" for y, block in enumerate(("stone", "air", "air"))})
-    changed = _watched("light", world, "--yes", "--jobs", 2)
+    changed = watched("light", world, "--yes", "--jobs", 2)
     share, placed = changed.seconds / first.seconds, changed.result["torches"]
     target(
         share <= 0.1 and placed == 1, f"after one chunk changed: {changed.seconds:.2f} s, {share:.1%}, {placed} torch"
     )
     shutil.rmtree(os.environ["CAVELIGHT_STATE_DIR"])
-    fresh = _watched("check", world)
+    fresh = watched("check", world)
     is_lit = fresh.result["dark"] == first.result["dark_after"] and not fresh.result["lightable"]
     target(
         is_lit and not fresh.result["stale_light"],
