@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 from benchmarks.measure import target
-from benchmarks.scale import repeated_world
+from benchmarks.worlds import repeated_world
 
 _SIDE, _REPEATS = 48, 3
 _WITH = "from bridge.cli import run; raise SystemExit(run(sys.argv[1:]))"
