@@ -11,6 +11,12 @@ from tests.shared import shared
 
 _REPEATS = 3
 _AFK = "--around", -104, 70, 104, "--afk"
+_BASELINES = {
+    "has only coordinates": {},
+    "knows every cave and the route's tunnels": {"by_their_tunnels": True},
+    "sees through rock and digs anywhere": {"sees_through_rock": True},
+}
+"""Who follows the straight order. Unlike the route, all three dive, dig beside fluids and climb in open air freely."""
 
 
 def _effort(name):
@@ -24,11 +30,13 @@ def _effort(name):
     walkers = walker.walk(world, plan.route, {light.position: light.side for light in plan.lights})
     ours = sum(one.cost for one in walkers)
     sites = [light.position for light in straight_order(plain.lights)]
-    theirs = walker.cost_by_coordinates(walkers, sites)
-    saving = 1 - ours / theirs
-    target(saving >= 0.3, f"{name}: the route costs {ours:,}, the straight order {theirs:,}: {saving:.0%} less (30%)")
-    ideal = walker.cost_by_coordinates(walkers, sites, sees_through_rock=True)
-    print(f"       the straight order, for one who sees through rock and shuns only lava: {ideal:,}")
+    print(f"       the route costs {ours:,}")
+    for who, abilities in _BASELINES.items():
+        theirs = walker.cost_by_coordinates(walkers, sites, **abilities)
+        text = f"{name}: the straight order, for one who {who}, costs {theirs:,}"
+        target(ours <= 0.7 * theirs, f"{text}; the route {ours / theirs - 1:+.0%} (at most -30%)")
+    ideal = walker.cost_by_coordinates(walkers, [step.site for step in plan.route.steps], sees_through_rock=True)
+    print(f"       the route's own order, for one who sees through rock, costs {ideal:,}")
 
 
 def _time_ratio(scratch, *flags):

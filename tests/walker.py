@@ -15,7 +15,7 @@ from numba import njit
 from tests import anvil
 
 STEP, JUMP, SWIM, CLIMB, DIG = 1, 2, 3, 5, 8
-NEARBY, FAR = 60, 10**6
+NEARBY, LONGEST_WAY_ROUND, FAR = 60, 600, 10**6
 BREATH = 25
 OPEN, WATER, CLEAR, THIN_WALL, BLOCK, ROCK, HOT, LAVA, FOREVER = range(9)
 """Light passes the first four. All but the last two can be dug."""
@@ -189,18 +189,24 @@ class Walker:
             assert self.world.kinds[tuple(line.T)].max() <= WATER, f"{site} is out of sight from {self.feet}"
         self.torches.append(site)
 
-    def find_own_way(self, site, sees_through_rock=False):
+    def find_own_way(self, site, sees_through_rock=False, tunnels=None):
         """Get within reach of a site with only its coordinates to go by, and pay for that.
 
         The player takes the best way through open space, if one is nearby, and else digs straight towards the site.
-        One who `sees_through_rock` takes the cheapest of all ways, with any digging.
+        One who `sees_through_rock` takes the cheapest of all ways, with any digging. One who is given `tunnels`, a flag
+        for each cell, takes the cheapest way that digs only those, and digs freely if none is within bounds.
         """
         kinds = self.world.kinds
         if not hasattr(self, "_prices"):
             self._prices, self._before = np.zeros(kinds.size, np.int32), np.zeros(kinds.size, np.int32)
         start = np.ravel_multi_index(self.world.index(self.feet), kinds.shape)
-        target, scratch = np.array(self.world.index(site)), (self._prices, self._before)
-        if sees_through_rock:
+        target = np.array(self.world.index(site))
+        scratch = self._prices, self._before, _NO_TUNNELS if tunnels is None else tunnels.reshape(-1)
+        if tunnels is not None:
+            end, cost = _go(kinds, start, target, *scratch, FAR, LONGEST_WAY_ROUND, 1)
+            if end < 0:
+                end, cost = _go(kinds, start, target, *scratch, DIG, FAR, 1)
+        elif sees_through_rock:
             end, cost = _go(kinds, start, target, *scratch, DIG, FAR, 1)
         else:
             nearby = NEARBY + 3 * int(math.dist(self.feet, site))
@@ -212,6 +218,7 @@ class Walker:
         self.cost += cost
 
 
+_NO_TUNNELS = np.zeros(0, bool)
 _MOVES = np.array(
     [
         (0, 1, 0),
@@ -222,7 +229,7 @@ _MOVES = np.array(
 
 
 @njit(cache=True)
-def _go(kinds, start, site, prices, before, dig, limit, haste):
+def _go(kinds, start, site, prices, before, tunnels, dig, limit, haste):
     """A* with the walker's prices. It ends where the site is in reach and in sight, even on a ladder.
 
     With a `haste` above 1, it heads for the site wherever it can.
@@ -254,8 +261,9 @@ def _go(kinds, start, site, prices, before, dig, limit, haste):
             cost = SWIM if flat[there] == WATER else CLIMB if not (held and sideways) else JUMP if my > 0 else STEP
             first, last = (0, max(1, 1 - my)) if sideways else (max(my, 0), max(my, 0))
             for level in range(first, last + 1 + (sideways and my > 0)):
-                kind = flat[there + level * depth if level <= last else cell + 2 * depth]
-                cost += FAR if kind >= LAVA else dig if kind > WATER else 0
+                entered = there + level * depth if level <= last else cell + 2 * depth
+                if flat[entered] > WATER:
+                    cost += FAR if flat[entered] >= LAVA else DIG if len(tunnels) and tunnels[entered] else dig
             if price + cost < limit and not 0 < prices[there] <= price + cost:
                 seen.append(there)
                 prices[there], before[there] = price + cost, cell
@@ -292,12 +300,17 @@ def walk(folder, route, sides):
     return walkers
 
 
-def cost_by_coordinates(walkers, sites, sees_through_rock=False):
+def cost_by_coordinates(walkers, sites, sees_through_rock=False, by_their_tunnels=False):
     """Return what it costs to visit some sites in order, in the terrain that some walkers set out in."""
     total = 0
     for walker in walkers:
         other = Walker(walker.world.as_it_was(), walker.start)
+        tunnels = None
+        if by_their_tunnels:
+            tunnels = np.zeros(other.world.kinds.shape, bool)
+            for cell in walker.dug:
+                tunnels[other.world.index(cell)] = True
         for site in filter(other.world.has, sites):
-            other.find_own_way(site, sees_through_rock)
+            other.find_own_way(site, sees_through_rock, tunnels)
         total += other.cost
     return total
