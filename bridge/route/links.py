@@ -34,6 +34,8 @@ _SQUEEZE = 2
 """A gap that is no longer than this does not part two caves."""
 _NOOK = 3
 """A hollow with so few lights belongs to the open land in front of it."""
+_LEEWAY = 4
+"""A tunnel may stray this far from its link, to where the rock is thinner or stairs are less work."""
 _DUG_ALREADY = 2
 """The price of a move along a link whose tunnel is there."""
 
@@ -117,8 +119,9 @@ def _open(
                     continue
                 if link[DUG]:
                     prices[one, slot] = min(prices[one, slot], _DUG_ALREADY * link[LENGTH])
-                if link[SHORTCUT] == 1:
-                    allow_digging(land, notes, link[NEAR_CELL], link[FAR_CELL], one + 1, allowed)
+                if link[SHORTCUT] == 1 or link[DUG]:
+                    margin = _LEEWAY if link[DUG] else 0
+                    allow_digging(land, notes, link[NEAR_CELL], link[FAR_CELL], margin, one + 1, allowed)
         allowed[before + 1], node = True, before
 
 

@@ -141,7 +141,7 @@ def price_moves(
             continue
         at_feet, below = ground[_at(there)], ground[_at(there - up)]
         held = _is_held(at_feet, below)
-        # Through rock, a shaft and a level tunnel are less work than stairs.
+        # Stairs through rock are tried only along the links: they would slow the search everywhere else.
         straight = move < _FIRST_JUMP
         easy = held and not at_feet & IN_THE_WAY and (straight or on_foot)
         if not (easy or (straight and freely) or (move < TWO_WAY_MOVES and notes[_at(there)] & ON_A_LINK)):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -44,16 +45,20 @@ class Order:
             yield self._through(self._caves[waiting.pop(worth.argmax())])
         pockets = [self._caves[cave] for cave in np.flatnonzero(is_pocket)]
         self._links.share_out_tunnels()
-        for number in self._short_order(np.array([pocket[len(pocket) // 2] for pocket in pockets], np.int64)):
-            yield self._through(pockets[number])
+        middles = np.array([pocket[len(pocket) // 2] for pocket in pockets], np.int64)
+        in_turn = self._short_order(middles)
+        for number, onwards in itertools.zip_longest(in_turn, middles[in_turn[1:]].tolist()):
+            yield self._through(pockets[number], onwards)
 
-    def _through(self, cave: Cells) -> list[int]:
-        return cave[self._short_order(cave)].tolist()
+    def _through(self, cave: Cells, onwards: int | None = None) -> list[int]:
+        return cave[self._short_order(cave, onwards)].tolist()
 
-    def _short_order(self, nodes: Cells) -> Cells:
+    def _short_order(self, nodes: Cells, onwards: int | None = None) -> Cells:
+        """Order some nodes for a player who goes on to the node `onwards` after them."""
         if len(nodes) <= 1:
             return np.arange(len(nodes))
         distances = np.zeros((len(nodes) + 1, len(nodes) + 1), np.int32)
         for row, node in enumerate([self.node, *nodes[:-1].tolist()]):
             distances[row, row + 1 :] = distances[row + 1 :, row] = self._links.distances(node, nodes[row:])
-        return short_path(distances)[1:] - 1
+        to_the_end = None if onwards is None else np.append(0, self._links.distances(onwards, nodes))
+        return short_path(distances, to_the_end)[1:] - 1

@@ -45,12 +45,22 @@ def price_shortcuts(land: Land, notes: Notes, starts: Cells, offsets: Cells, fou
 
 
 @kernel
-def allow_digging(land: Land, notes: Notes, one: int, other: int, region: int, allowed: NDArray[np.bool_]) -> None:
-    """Note the box between two cells as ON_A_LINK, give what is free of it to a region, and allow its regions."""
+def allow_digging(
+    land: Land, notes: Notes, one: int, other: int, margin: int, region: int, allowed: NDArray[np.bool_]
+) -> None:
+    """Note the box around two cells as ON_A_LINK, give what is free of it to a region, and allow its regions."""
     up, south = land.steps[3], land.steps[5]
-    for y in range(min(one, other) // up, max(one, other) // up + 1):
-        for z in range(min(one % up, other % up) // south, max(one % up, other % up) // south + 1):
-            for x in range(min(one % south, other % south), max(one % south, other % south) + 1):
+    bottom, top = _span(one // up, other // up, margin, len(notes) // up)
+    back, front = _span(one % up // south, other % up // south, margin, up // south)
+    left, right = _span(one % south, other % south, margin, south)
+    for y in range(bottom, top):
+        for z in range(back, front):
+            for x in range(left, right):
                 cell = y * up + z * south + x
                 notes[cell] |= ON_A_LINK | (0 if notes[cell] & REGION else region)
                 allowed[notes[cell] & REGION] = True
+
+
+@kernel
+def _span(one: int, other: int, margin: int, size: int) -> tuple[int, int]:
+    return max(min(one, other) - margin, 0), min(max(one, other) + margin + 1, size)

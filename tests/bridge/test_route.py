@@ -185,6 +185,29 @@ def test_a_short_path_is_close_to_the_shortest(seed):
     assert distances[order[:-1], order[1:]].sum() <= 1.1 * distances[every[:, :-1], every[:, 1:]].sum(axis=1).min()
 
 
+def test_a_short_path_through_a_grid_is_close_to_a_step_for_each_place():
+    places = np.array([(0, 0), *np.random.default_rng(0).permutation(list(np.ndindex(15, 15))[1:])])
+    distances = 10 * np.abs(places[:, None] - places).sum(axis=2).astype(np.int32)
+    order = short_path(distances)
+    assert order[0] == 0 and sorted(order) == list(range(225))
+    assert distances[order[:-1], order[1:]].sum() <= 1.02 * 2240
+
+
+@pytest.mark.parametrize(("onwards", "expected"), [(-50, [0, 2, 1]), (50, [0, 1, 2])])
+def test_a_short_path_ends_on_the_side_where_the_way_goes_on(onwards, expected):
+    places = np.array([0, -10, 12])
+    assert short_path(np.abs(places[:, None] - places), np.abs(places - onwards)).tolist() == expected
+
+
+def test_a_walker_who_is_given_tunnels_digs_no_others(tmp_path):
+    folder = carved(tmp_path, (4, 10, 4, 30, 13, 40), (36, 10, 4, 70, 13, 40))
+    guide = walker.Walker(walker.World(folder, [(30, 10, 6), (45, 10, 30)]), (30, 10, 6))
+    guide.dug = {(x, y, 30) for x in range(31, 36) for y in (10, 11)}
+    straight = walker.cost_by_coordinates([guide], [(45, 10, 6)], sees_through_rock=True)
+    assert straight == 11 + 10 * walker.DIG
+    assert walker.cost_by_coordinates([guide], [(45, 10, 6)], by_their_tunnels=True) > straight + 40
+
+
 @pytest.mark.parametrize(
     "damage",
     [
