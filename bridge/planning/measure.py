@@ -79,13 +79,22 @@ def survey_tile(job: SurveyJob) -> TileSurvey:
 
 def _read(job: SurveyJob) -> tuple[Volume, Stamp | None]:
     """Return the tile's blocks, and the stamp of what was stored, unless that changed while we read it."""
-    source, dimension, window = job.task.source, job.task.rules.dimension, job.core.grown(HALO)
+    if not job.task.source.has_finished_chunks(job.task.rules.dimension, job.lit_box):
+        # Most chunks of a played world are unfinished. With no floor to judge, the surroundings do not matter.
+        volume, stamp = _read_window(job, job.lit_box)
+        if not volume.chunks:
+            return volume, stamp
+    return _read_window(job, job.core.grown(HALO))
+
+
+def _read_window(job: SurveyJob, window: Box) -> tuple[Volume, Stamp | None]:
+    source, dimension = job.task.source, job.task.rules.dimension
     before = source.digests(dimension, window) if job.wants_stamp else None
     volume = source.read_volume(dimension, window, light=True)
     if before is None or source.digests(dimension, window) != before:
         return volume, None
     beyond = sorted(chunk for chunk in volume.also_read if not window.overlap(Box.of_chunks(*chunk)))
-    return volume, stamp_of(job.task, window, beyond, window_digest=combined(before))
+    return volume, stamp_of(job.task.near(window), window, beyond, window_digest=combined(before))
 
 
 def _floor_map(view: TileView, ours: Levels) -> FloorMap:

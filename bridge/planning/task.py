@@ -25,6 +25,8 @@ class Source(Protocol):
 
     def read_volume(self, dimension: str, box: Box, light: bool = False) -> Volume: ...
 
+    def has_finished_chunks(self, dimension: str, box: Box) -> bool: ...
+
     def digests(self, dimension: str, within: Box) -> dict[ChunkPosition, int] | None: ...
 
 
@@ -40,6 +42,9 @@ class HeldVolume:
 
     def read_volume(self, dimension: str, box: Box, light: bool = False) -> Volume:
         return self._volume
+
+    def has_finished_chunks(self, dimension: str, box: Box) -> bool:
+        return True
 
     def digests(self, dimension: str, within: Box) -> None:
         return None

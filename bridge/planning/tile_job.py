@@ -144,6 +144,8 @@ def _solve(job: TileJob, problem: _Problem) -> tuple[Solution, float | None, Wei
 
 def _pose(job: TileJob, watch: Stopwatch) -> _Problem | None:
     """Return the tile's problem, unless none of its own floors is dark."""
+    if not job.task.source.has_finished_chunks(job.task.rules.dimension, job.core):
+        return None
     window = _window(job)
     clip = window.grown(-CONTEXT)
     volume = job.task.read(window)

@@ -80,6 +80,7 @@ class Unheld:
     def __init__(self, volume):
         held = HeldVolume(volume)
         self.chunks, self.read_volume, self.digests = held.chunks, held.read_volume, held.digests
+        self.has_finished_chunks = held.has_finished_chunks
 
 
 def test_tiling_a_real_cave_costs_at_most_one_percent():

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from world_io.blocks.lamps import Light
 from world_io.blocks.state import name_of
 from world_io.blocks.traits import Flag
-from world_io.geometry import DIRECTIONS, EVERYWHERE, Area, Box
+from world_io.geometry import DIRECTIONS, EVERYWHERE, Area, Box, Position
 from world_io.kernels import kernel
 from world_io.lighting import fences
 from world_io.lighting.builds import Builds
@@ -89,14 +89,22 @@ class Refusal(NamedTuple):
 class Candidates(NamedTuple):
     """What it takes to name the light on each of some sites, once their terrain has been let go."""
 
-    table: NDArray[np.int32]
+    cells: Cells
+    sides: Levels
+    supports: States
+    airs: States
     palette: list[str]
+    shape: tuple[int, ...]
+    origin: Position
     states: dict[str, str]
 
     def lights(self, chosen: Cells) -> list[Light]:
+        y, z, x = np.unravel_index(self.cells[chosen], self.shape)
+        places = np.stack([x, y, z], axis=1) + self.origin
+        table = np.column_stack([places, self.sides[chosen], self.supports[chosen], self.airs[chosen]])
         return [
             Light(x, y, z, self.states[_SIDES[side]], _SIDES[side], name_of(self.palette[support]), self.palette[air])
-            for x, y, z, side, support, air in self.table[chosen].tolist()
+            for x, y, z, side, support, air in table.tolist()
         ]
 
 
@@ -184,12 +192,18 @@ class Sites:
 
     def candidates(self, cells: Cells) -> Candidates:
         terrain, volume = self.terrain, self.terrain.volume
-        usable = self._usable_sides(cells, self._inspect(cells))
-        sides = np.zeros(len(cells), np.int64)
-        for side in reversed(self._sides):
-            sides[usable >> side & 1 == 1] = side
-        columns = *volume.positions(cells).T, sides, terrain.states[cells + terrain.steps[sides]], terrain.states[cells]
-        return Candidates(np.stack(columns, axis=1, dtype=np.int32), volume.palette, terrain.rules.lamp.states)
+        best_of = [next((side for side in self._sides if bits >> side & 1), 0) for bits in range(_USABLE_SIDES + 1)]
+        sides = np.array(best_of, np.uint8)[self._usable_sides(cells, self._inspect(cells))]
+        return Candidates(
+            cells=cells,
+            sides=sides,
+            supports=terrain.states[cells + terrain.steps[sides]],
+            airs=terrain.states[cells],
+            palette=volume.palette,
+            shape=volume.states.shape,
+            origin=volume.origin,
+            states=terrain.rules.lamp.states,
+        )
 
     def still_fit(self, lights: Sequence[Light]) -> Mask:
         """Flag the planned lights whose sites are still permitted, on the very block that the plan names."""

@@ -122,6 +122,10 @@ class Save(ABC):
         """
         return None
 
+    def has_finished_chunks(self, dimension: str, box: Box) -> bool:
+        """Return False only if a box has none. It is cheaper than reading the box with its surroundings."""
+        return True
+
     def player(self, name: str) -> Whereabouts:
         """Return where a player was when the world was saved. The name `me` stands for the world's only player."""
         raise WorldError(f"cannot tell where {name} is in {self.path}. Give the position as X Y Z")

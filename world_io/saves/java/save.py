@@ -179,6 +179,9 @@ class JavaSave(Save):
         reader.add_structures(volume, folders.old_structure_files(dimension, self._folders))
         return volume
 
+    def has_finished_chunks(self, dimension: str, box: Box) -> bool:
+        return any(True for _ in self._reader(dimension).chunks(box.chunks(), {}, light=False))
+
     def digests(self, dimension: str, within: Box) -> dict[ChunkPosition, int]:
         folder, salt = self._regions(dimension), self._salt(dimension)
         digests = folder_digests(folder, within, salt)
