@@ -1,6 +1,7 @@
 import json
 import os
 import shutil
+import signal
 from typing import NamedTuple
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -9,6 +10,11 @@ import pytest
 
 from bridge.cli import run
 from bridge.demo import demo_volume, write_world
+
+
+def pytest_configure():
+    # A shell starts a background job with Ctrl-C ignored, and the tests of interruptions would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
