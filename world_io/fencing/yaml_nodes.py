@@ -31,7 +31,8 @@ class Node:
             for event in yaml.parse(text, loader):
                 depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
                 if depth > _MAX_DEPTH:
-                    raise WorldError(f"{path}, line {event.start_mark.line + 1}: it is nested too deeply. {WAY_OUT}")
+                    line = event.start_mark.line + 1 if event.start_mark else 1
+                    raise WorldError(f"{path}, line {line}: it is nested too deeply. {WAY_OUT}")
             return cls(path, yaml.compose(text, loader))
         except yaml.YAMLError as error:
             mark = getattr(error, "problem_mark", None)
