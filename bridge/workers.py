@@ -35,7 +35,7 @@ Result = TypeVar("Result")
 _TICK = 0.2
 _LETTER_TICK = 0.005
 _CONNECT_SECONDS = 10
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8
 
 
 def usable_cores() -> int:
@@ -172,14 +172,15 @@ def _start_worker() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     compiling.take_turns(without_blas=True)
     threading.Thread(target=_die_with_parent, daemon=True).start()
-    keep_memory_flat()
+    reuse_memory()
 
 
-def keep_memory_flat() -> None:
-    """Left to itself, glibc puts arrays of up to 32 MB on a heap that fragments further with each tile."""
+def reuse_memory() -> None:
+    """Have glibc keep one tile's memory for the next, since fresh pages from the system are slow."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 4 * 2**20)
-        mallopt(_M_TRIM_THRESHOLD, 16 * 2**20)
+        mallopt(_M_MMAP_MAX, 0)
+        mallopt(_M_ARENA_MAX, 1)
+        mallopt(_M_TRIM_THRESHOLD, 2**30)
 
 
 def _die_with_parent() -> None:

@@ -74,7 +74,7 @@ def run(argv: list[str]) -> int:
 
 def _prepare_for_kernels(console: Console) -> None:
     from bridge import compiling
-    from bridge.workers import keep_memory_flat
+    from bridge.workers import reuse_memory
 
-    keep_memory_flat()
+    reuse_memory()
     compiling.take_turns(lambda: console.warn(compiling.MESSAGE), without_blas=True)
