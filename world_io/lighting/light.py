@@ -21,6 +21,8 @@ Table = NDArray[np.int64]
 States = NDArray[np.uint16]
 Queue = NDArray[np.uint32]
 
+_NEIGHBOURHOOD = 64
+
 
 class Terrain:
     """A volume seen under some rules: a table for each trait. The volume's palette must not grow meanwhile."""
@@ -71,9 +73,19 @@ class Terrain:
             cost = np.where(self.has(Flag.UNKNOWN) | (self.opacity < OPAQUE), 1, OPAQUE)
         inside = self.states[sources] > 0
         levels = np.broadcast_to(levels, sources.shape).astype(np.int64)
+        sources, levels = sources[inside], levels[inside]
         queues = self._queues(len(sources))
-        _flood(self.states, cost, self.shadow, self.steps, light, sources[inside], levels[inside], *queues)
+        for group in self._neighbourhoods(sources):
+            _flood(self.states, cost, self.shadow, self.steps, light, sources[group], levels[group], *queues)
         return light
+
+    def _neighbourhoods(self, cells: Cells) -> list[Cells]:
+        """Group the numbers of cells that lie close together. A flood from one group stays in the processor's cache."""
+        _, depth, width = self.volume.states.shape
+        z, x = np.divmod(cells % (depth * width), width)
+        squares = z // _NEIGHBOURHOOD * width + x // _NEIGHBOURHOOD
+        order = np.argsort(squares, kind="stable")
+        return np.split(order, np.flatnonzero(np.diff(squares[order])) + 1)
 
     def scan(self, floors: Cells, light: Levels) -> Cells:
         """Do as the plugins do: go through y, then x, then z, and put a light on each floor that is still dark.
