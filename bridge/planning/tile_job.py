@@ -23,7 +23,7 @@ from solver.cover import Cover
 from solver.model import Options, Progress, Solution
 from world_io.blocks.lamps import Light
 from world_io.geometry import Box, Position
-from world_io.lighting.coverage import Catchment, Coverage, coverage
+from world_io.lighting.coverage import Catchment, Coverage, Presolve, coverage
 from world_io.lighting.sites import CONTEXT, Candidates
 from world_io.volume import Cells, Positions
 
@@ -150,7 +150,7 @@ def _pose(job: TileJob, watch: Stopwatch) -> _Problem | None:
     clip = window.grown(-CONTEXT)
     volume = job.task.read(window)
     watch.lap("read")
-    view = TileView(job.task, volume, floors_in=job.core.grown(_SEAM + REACH if job.solved else 0), sites_in=clip)
+    view = TileView(job.task, volume, floors_in=_with_seams(job, _SEAM + REACH), sites_in=clip)
     dark = view.dark_targets()
     places = volume.positions(dark)
     is_own = job.core.holds(places)
@@ -171,13 +171,18 @@ def _pose(job: TileJob, watch: Stopwatch) -> _Problem | None:
 
     options, zone = job.options, zone_of(job.core, clip)
     wants_fewest = options.budget is None
-    hard_only = wants_fewest and options.presolve and options.method not in ("scan", "greedy")
-    matrix = catchment.coverage(rows, hard_only=hard_only, favoured=zone.holds(places[rows]), threads=around.threads)
-    floors, seams = places[rows[matrix.kept]], None
-    if job.first_pass and wants_fewest and (job.solved or job.later):
+    freed_positions = [light.position for light in freed]
+    # The presolve must keep the sites that bear weights of the bound, and those of a cover that is to be beaten.
+    load = worth = None
+    if not job.first_pass:
+        worth = catchment.is_among(volume.cells(freed_positions)).astype(np.float64)
+    elif wants_fewest and (job.solved or job.later):
         staying = around.duals.where(~zone.holds(around.duals.positions))
-        room = _room_left(catchment, matrix, dark, volume.cells(staying.positions), staying.weights)
-        seams = seams_of(floors, room, zone, job.later)
+        load = worth = _load(catchment, dark, volume.cells(staying.positions), staying.weights)
+    presolve = Presolve(favoured=zone.holds(places[rows]), worth=worth) if _may_presolve(options) else None
+    matrix = catchment.coverage(rows, presolve=presolve, threads=around.threads)
+    floors = places[rows[matrix.kept]]
+    seams = None if load is None else seams_of(floors, 1 - load[matrix.site_nodes], zone, job.later)
     candidates = view.sites.candidates(matrix.sites)
     watch.lap("matrix")
 
@@ -186,7 +191,6 @@ def _pose(job: TileJob, watch: Stopwatch) -> _Problem | None:
         own = dark[rows[is_own[rows] & matrix.lightable]]
         scanned = _scan(view, own[np.isin(own, view.floors)], around.scanned)
         watch.lap("baseline")
-    freed_positions = [light.position for light in freed]
     return _Problem(
         cover=_cover_of(matrix),
         floors=floors,
@@ -201,6 +205,11 @@ def _pose(job: TileJob, watch: Stopwatch) -> _Problem | None:
     )
 
 
+def _may_presolve(options: Options) -> bool:
+    """A budget counts every floor, and the two baselines are defined on the whole matrix."""
+    return options.presolve and options.budget is None and options.method not in ("scan", "greedy")
+
+
 def _window(job: TileJob) -> Box:
     """Return what to read: the tile's own surroundings, and those of the sites in its seams."""
     window = job.core.grown(HALO)
@@ -208,6 +217,14 @@ def _window(job: TileJob) -> Box:
         if seam := box.overlap(job.core.grown(_SEAM)):
             window = window.joined(seam.grown(CONTEXT))
     return window
+
+
+def _with_seams(job: TileJob, width: int) -> Box:
+    """Return the tile, wider on the sides where its neighbours are solved."""
+    box = job.core
+    for solved in job.solved:
+        box = box.joined(solved.overlap(job.core.grown(width)) or box)
+    return box
 
 
 def _split_lights(job: TileJob, lights: Sequence[Light], clip: Box) -> tuple[list[Light], list[Light]]:
@@ -220,17 +237,14 @@ def _split_lights(job: TileJob, lights: Sequence[Light], clip: Box) -> tuple[lis
     return freed, fixed
 
 
-def _room_left(
-    catchment: Catchment, matrix: Coverage, floors: Cells, weighed: Cells, weights: NDArray[np.float64]
-) -> NDArray[np.float64]:
-    """Return what each site can still carry, given the weights on some of the catchment's floors."""
+def _load(catchment: Catchment, floors: Cells, weighed: Cells, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return what each node carries already, given the weights on some of the catchment's floors."""
     rows = np.flatnonzero(np.isin(floors, weighed))
-    if len(rows) < len(weighed):
-        # A weight that this window cannot place could lie on any site. No room keeps the bound true.
-        return np.zeros(len(matrix.sites))
     order = np.argsort(weighed)
     in_order = weights[order[np.searchsorted(weighed, floors[rows], sorter=order)]]
-    return 1 - catchment.load_on(matrix, rows, in_order)
+    load = catchment.load(rows, in_order)
+    # A weight that this window cannot place could lie on any site. No room keeps the bound true.
+    return load if len(rows) == len(weighed) else np.ones_like(load)
 
 
 def _scan(view: TileView, floors: Cells, scanned_before: Positions) -> Positions:

@@ -9,7 +9,7 @@ from tests.shared import PROJECT, npm_package, shared
 from tests.world_io.stored_light import SQUARES, compare
 from world_io import Area, Box, Rules, WorldError, open_save
 from world_io.blocks.traits import ModBlock
-from world_io.lighting.coverage import coverage, reasons
+from world_io.lighting.coverage import Catchment, Presolve, coverage, reasons
 from world_io.lighting.floors import connected, floors
 from world_io.lighting.light import Terrain
 from world_io.lighting.sites import Reason, Sites
@@ -67,11 +67,35 @@ def test_each_column_of_the_matrix_is_a_flood_from_its_site(rules):
     terrain = Terrain(jumble(7), dataclasses.replace(rules, on_builds=True))
     cells = floors(terrain, Area())
     matrix = coverage(Sites(terrain, Area()), cells)
-    dense = np.zeros((len(cells), len(matrix.sites)), bool)
-    dense[np.repeat(np.arange(len(cells)), np.diff(matrix.row_start)), matrix.columns] = True
+    dense = as_table(matrix)
     assert len(cells) > 64 and dense.sum() == len(matrix.columns) > 1000
     for column, site in enumerate(matrix.sites):
         assert (dense[:, column] == (terrain.flood(np.array([site]), rules.lamp.level)[cells] >= rules.min_light)).all()
+
+
+def as_table(matrix):
+    """Return whether each site of a matrix lights each of its floors."""
+    table = np.zeros((len(matrix.floors), len(matrix.sites)), bool)
+    table[np.repeat(np.arange(len(table)), np.diff(matrix.row_start)), matrix.columns] = True
+    return table
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_presolve_leaves_out_only_what_another_floor_or_site_stands_for(seed):
+    terrain = Terrain(jumble(seed), Rules(min_light=6, on_builds=True))
+    cells, dice = floors(terrain, Area()), np.random.default_rng(seed)
+    catchment, rows = Catchment(Sites(terrain, Area()), cells), np.arange(len(cells))
+    worth = catchment.load(rows[::9], dice.random(len(rows[::9]))) * (seed % 2)
+    whole, small = catchment.coverage(rows), catchment.coverage(rows, presolve=Presolve(worth=worth))
+    lights = as_table(whole)
+    stayed = [whole.sites.tolist().index(site) for site in small.sites.tolist()]
+    assert (as_table(small) == lights[small.kept][:, stayed]).all()
+    assert 0 < small.kept.sum() < whole.lightable.sum() and len(stayed) < lights[small.kept].any(axis=0).sum()
+    for sites_of_floor in lights[whole.lightable]:
+        assert (lights[small.kept] <= sites_of_floor).all(axis=1).any()
+    for floors_of_site, node in zip(lights[small.kept].T, whole.site_nodes, strict=True):
+        replaces = (floors_of_site <= as_table(small).T).all(axis=1) & (worth[small.site_nodes] >= worth[node])
+        assert replaces.any() or not floors_of_site.any()
 
 
 @pytest.mark.parametrize(

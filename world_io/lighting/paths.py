@@ -15,71 +15,40 @@ from world_io.volume import Cells
 Index = NDArray[np.uint32]
 Flags = NDArray[np.bool_]
 
-_NODES_PER_FLOOR = 24
-"""A first guess. Memory that is never written costs nothing."""
-
 
 class Paths(NamedTuple):
-    """Node 0 stands for "no way". The floors are the nodes from 1, in their order."""
+    """Nodes are numbered in the order of their cells. Node 0 stands for "no way"."""
 
-    cells: Index
+    cells: Cells
     around: Index
     """For each node, the six beside it."""
     slow: Flags
     """Whether entering a node costs 3, as water does on Bedrock. Any other step costs 1."""
+    floors: Index
+    """The node of each floor."""
 
 
 def paths_to(terrain: Terrain, floors: Cells) -> Paths:
     """Return the cells within a light's reach of any floor."""
-    tables = terrain.states, terrain.cost, terrain.shadow, terrain.steps
-    room = _NODES_PER_FLOOR * len(floors) + 4096
-    while True:
-        cells, around, slow = np.empty(room, np.uint32), np.empty((room, 6), np.uint32), np.empty(room, np.bool_)
-        cells[0], around[0], slow[0] = 0, 0, False
-        cells[1 : len(floors) + 1] = floors
-        node_of = np.zeros(len(terrain.states), np.uint32)
-        count = _explore(*tables, terrain.rules.reach, len(floors), node_of, cells, around, slow)
-        if count:
-            return Paths(cells[:count], around[:count], slow[:count])
-        room *= 4
+    # Light that goes the other way gets at least as far, since it ends in the air of a site.
+    near = terrain.flood(floors, terrain.rules.reach + 1)
+    near[0] = near[floors] = 1
+    cells = np.flatnonzero(near.view(np.bool_))
+    states, around = terrain.states[cells], np.zeros((len(cells), 6), np.uint32)
+    _link(cells, states, terrain.cost, terrain.shadow, terrain.steps, around)
+    return Paths(cells, around, (terrain.cost > 1)[states], cells.searchsorted(floors).astype(np.uint32))
 
 
 @kernel
-def _explore(
-    states: States,
-    cost: Table,
-    shadow: Table,
-    steps: Cells,
-    reach: int,
-    n_floors: int,
-    node_of: Index,
-    cells: Index,
-    around: Index,
-    slow: Flags,
-) -> int:
-    """Number the cells breadth first. Returns how many nodes there are, or 0 if the arrays are too small."""
-    count = n_floors + 1
-    for node in range(1, count):
-        node_of[cells[node]] = node
-    first = 1
-    for distance in range(reach + 1):
-        end = count
-        for node in range(first, end):
-            if count + 6 > len(cells):
-                return 0
-            cell = cells[node]
-            here = states[cell]
-            slow[node] = cost[here] > 1
-            for direction in range(6):
-                there = np.uint32(cell + steps[direction])
-                other = states[there]
-                beside = np.uint32(0)
-                if cost[other] < OPAQUE and not faces_meet(shadow[here], shadow[other], direction):
-                    beside = node_of[there]
-                    if beside == 0 and distance < reach:
-                        beside = np.uint32(count)
-                        node_of[there], cells[beside] = beside, there
-                        count += 1
-                around[node, direction] = beside if cost[here] < OPAQUE else np.uint32(0)
-        first = end
-    return count
+def _link(cells: Cells, states: States, cost: Table, shadow: Table, steps: Cells, around: Index) -> None:
+    """The cells are sorted, so the neighbours in one direction come in order too."""
+    one, last = np.uint64(1), np.uint64(len(cells) - 1)
+    for direction in range(1, 6, 2):
+        beside, step = np.uint64(0), steps[direction]
+        for node in range(one, last):
+            while beside < last and cells[beside] < cells[node] + step:
+                beside += one
+            here, there = states[node], states[beside]
+            is_open = cells[beside] == cells[node] + step and max(cost[here], cost[there]) < OPAQUE
+            if is_open and not faces_meet(shadow[here], shadow[there], direction):
+                around[node, direction], around[beside, direction - 1] = beside, node
