@@ -145,9 +145,10 @@ class Volume:
         self.fill(Box(*position, *position), state)
 
     def __getitem__(self, position: Position) -> str:
-        x, y, z = (value - low for value, low in zip(position, self.origin, strict=True))
+        x, y, z = position[0] - self.origin[0], position[1] - self.origin[1], position[2] - self.origin[2]
         height, depth, width = self.states.shape
-        return self.palette[self.states[y, z, x]] if 0 <= x < width and 0 <= y < height and 0 <= z < depth else UNLOADED
+        is_inside = 0 <= x < width and 0 <= y < height and 0 <= z < depth
+        return self.palette[self.states.item(y, z, x)] if is_inside else UNLOADED
 
     @property
     def steps(self) -> Cells:

@@ -96,7 +96,8 @@ class _Painter:
             if y in self._levels:
                 low = 16 * (y - bottom) + 1
                 cube = volume.stored_light[low : low + 16, 16 * z + 1 : 16 * z + 17, 16 * x + 1 : 16 * x + 17]
-                cube[:] = levels.reshape(16, 16, 16)
+                # numpy is several times faster if it takes each row for one item.
+                cube.view("V16")[:] = levels.reshape(16, 16, 16).view("V16")
 
     def index(self) -> SectionIndex | None:
         if not self._painted:

@@ -116,7 +116,8 @@ def _parts_in_reach(
     for chunk in whole:
         heights[chunk] |= {bottom, top}
     parts = {}
-    for chunk in sorted(heights.keys() & volume.chunks.keys() & set(box.chunks())):
+    # Row by row, so that neighbours share what is in the processor's cache.
+    for chunk in sorted(heights.keys() & volume.chunks.keys() & set(box.chunks()), key=lambda chunk: chunk[::-1]):
         levels = volume.chunks[chunk].levels
         low = max(min(heights[chunk]) - 1, levels.start, bottom)
         high = min(max(heights[chunk]) + 1, levels.stop - 1, top)

@@ -9,8 +9,6 @@ from world_io.kernels import kernel
 from world_io.saves.edits import Harm
 from world_io.saves.java.guard.tags import BYTE_ARRAY, LONG_ARRAY, Value
 
-_LOW, _HIGH = bytes(byte % 16 for byte in range(256)), bytes(byte // 16 for byte in range(256))
-
 
 def byte_array(value: Value, count: int) -> bytes:
     if value[0] != BYTE_ARRAY or len(value[1]) != 4 + count:
@@ -62,7 +60,9 @@ def _look_up(
     return True
 
 
+@kernel
 def any_nibble_above(first: bytes, second: bytes) -> bool:
-    # Each byte's two halves are moved into bytes of their own.
-    left, right = (np.frombuffer(data.translate(_LOW) + data.translate(_HIGH), np.uint8) for data in (first, second))
-    return bool((left > right).any())
+    above = False
+    for i in range(min(len(first), len(second))):
+        above |= (first[i] & 0x0F > second[i] & 0x0F) | (first[i] & 0xF0 > second[i] & 0xF0)
+    return above
