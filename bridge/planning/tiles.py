@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from bridge.errors import BadInput
 from bridge.planning.task import Task
@@ -18,6 +20,32 @@ _SMALLEST = 6
 """Any narrower, and two tiles with one between them could reach the same lights."""
 _ONE_PIECE = 20
 """An area that is no wider than this many chunks is one tile."""
+_STRIPS = 4
+_IN_STRIPS = 2 * TILE_CHUNKS
+"""Up to this width, all squares would meet at one corner and so wait for each other. Strips go two at a time."""
+
+
+class _Layout(NamedTuple):
+    """In chunks: the corner of tile 0, 0, and the size of every tile."""
+
+    x: int
+    z: int
+    width: int
+    depth: int
+
+    @classmethod
+    def strips(cls, extent: Box) -> _Layout:
+        x, z, (width, depth) = extent.x1 >> 4, extent.z1 >> 4, _sides(extent)
+        if width >= depth:
+            return cls(x, z, math.ceil(width / _STRIPS), max(depth, _SMALLEST))
+        return cls(x, z, max(width, _SMALLEST), math.ceil(depth / _STRIPS))
+
+    def tile_of(self, chunk: ChunkPosition) -> Tile:
+        return (chunk[0] - self.x) // self.width, (chunk[1] - self.z) // self.depth
+
+    def box(self, tile: Tile) -> Box:
+        x, z = self.x + tile[0] * self.width, self.z + tile[1] * self.depth
+        return Box.of_chunks(x, z).joined(Box.of_chunks(x + self.width - 1, z + self.depth - 1))
 
 
 class Grid:
@@ -27,43 +55,46 @@ class Grid:
         """The tiles also cover the `lit` chunks, and all that their lights shine into."""
         if size is not None and size < _SMALLEST:
             raise BadInput(f"a tile must be at least {_SMALLEST} chunks wide")
-        area = task.area
-        self._size = size or TILE_CHUNKS
+        area, lit_chunks = task.area, list(lit)
+
+        def chunks() -> Iterator[ChunkPosition]:
+            stored = task.source.chunks(task.rules.dimension, area.bounds)
+            return itertools.chain((one for one in stored if area.touches_chunk(*one)), lit_chunks)
+
         self._bounds = area.bounds._replace(y1=EVERYWHERE.y1, y2=EVERYWHERE.y2)
-        self.weights: Counter[Tile] = Counter()
-        present = (one for one in task.source.chunks(task.rules.dimension, area.bounds) if area.touches_chunk(*one))
-        lit_chunks = list(lit)
-        extent = self._count(itertools.chain(present, lit_chunks))
+        self._layout = _Layout(0, 0, size or TILE_CHUNKS, size or TILE_CHUNKS)
         self._piece: Box | None = None
-        if extent and (task.is_one_piece or (size is None and _span(extent) <= _ONE_PIECE)):
+        self.weights, extent = self._count(chunks())
+        if extent and (task.is_one_piece or (size is None and max(_sides(extent)) <= _ONE_PIECE)):
             self._piece = extent.overlap(self._bounds) or extent
             self.weights = Counter({(0, 0): self.weights.total()})
         else:
+            if extent and size is None and max(_sides(extent)) <= _IN_STRIPS:
+                self._layout = _Layout.strips(extent)
+                self.weights, _ = self._count(chunks())
             for (x, z), dx, dz in itertools.product(lit_chunks, (-1, 1), (-1, 1)):
-                self.weights[(x + dx) // self._size, (z + dz) // self._size] += 0
+                self.weights[self._layout.tile_of((x + dx, z + dz))] += 0
         self.tiles = sorted(self.weights, key=lambda tile: (-self.weights[tile], tile))
 
-    def _count(self, chunks: Iterable[ChunkPosition]) -> Box | None:
-        """Add each chunk to its tile's weight, and return the box that holds them all."""
-        remaining, corners = iter(chunks), list[ChunkPosition]()
-        while batch := list(itertools.islice(remaining, 2**16)):
-            self.weights.update((x // self._size, z // self._size) for x, z in batch)
+    def _count(self, chunks: Iterator[ChunkPosition]) -> tuple[Counter[Tile], Box | None]:
+        """Return the number of chunks in each tile, and the box that holds them all."""
+        weights, corners = Counter[Tile](), list[ChunkPosition]()
+        while batch := list(itertools.islice(chunks, 2**16)):
+            weights.update(map(self._layout.tile_of, batch))
             xs, zs = zip(*corners, *batch, strict=True)
             corners = [(min(xs), min(zs)), (max(xs), max(zs))]
-        return Box.of_chunks(*corners[0]).joined(Box.of_chunks(*corners[1])) if corners else None
+        return weights, Box.of_chunks(*corners[0]).joined(Box.of_chunks(*corners[1])) if corners else None
 
     def box(self, tile: Tile) -> Box:
         """Return a tile's columns, less those that lie outside the area's bounds."""
-        return self._piece or self._whole(tile).overlap(self._bounds) or self.lit_box(tile)
+        return self._piece or self._layout.box(tile).overlap(self._bounds) or self.lit_box(tile)
 
     def lit_box(self, tile: Tile) -> Box:
         """Return the whole chunks of a tile into which a light in the area can shine. No two tiles share one."""
         if self._piece:
             return self._piece.grown(SHINE).whole_chunks()
-        return self._whole(tile).overlap(self._bounds.grown(SHINE).whole_chunks()) or self._whole(tile)
-
-    def _whole(self, tile: Tile) -> Box:
-        return Box.of_chunks(tile[0] * self._size, tile[1] * self._size, self._size)
+        whole = self._layout.box(tile)
+        return whole.overlap(self._bounds.grown(SHINE).whole_chunks()) or whole
 
     def neighbours(self, tile: Tile) -> list[Tile]:
         around = ((tile[0] + dx, tile[1] + dz) for dx in (-1, 0, 1) for dz in (-1, 0, 1))
@@ -77,8 +108,8 @@ class Grid:
         return [other for other in self.neighbours(tile) if _colour(other) > _colour(tile)]
 
 
-def _span(box: Box) -> int:
-    return max(box.x2 - box.x1 + 1, box.z2 - box.z1 + 1) // 16
+def _sides(box: Box) -> tuple[int, int]:
+    return (box.x2 - box.x1 + 1) // 16, (box.z2 - box.z1 + 1) // 16
 
 
 def _colour(tile: Tile) -> int:

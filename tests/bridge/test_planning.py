@@ -84,8 +84,25 @@ class Unheld:
 
 
 def test_tiling_a_real_cave_costs_at_most_one_percent():
-    world = shared("worlds/java-1.19.4")
-    assert len(tiled(world).lights) <= 1.01 * len(bridge.plan_world(world, Area(Box.of_chunks(0, 0, 12))).lights)
+    # By default one piece gets three rounds and a tile one, which is not what tiling costs.
+    world, same_effort = shared("worlds/java-1.19.4"), Options(rounds=3)
+    whole = bridge.plan_world(world, Area(Box.of_chunks(0, 0, 12)), same_effort)
+    assert len(tiled(world, same_effort).lights) <= 1.01 * len(whole.lights)
+
+
+@pytest.mark.parametrize("corner", [(-37, 5, 400, 100), (3, -200, 40, 230)], ids=["wide", "deep"])
+def test_terrain_of_middle_size_goes_in_strips_two_at_a_time(corner):
+    x1, z1, x2, z2 = corner
+    volume = rock(Box(x1, 2, z1, x2, 3, z2))
+    volume.fill(volume.box, "minecraft:stone")
+    for corridor in Box(x1, 2, z1, x2, 3, z1 + 1), Box(x2 - 1, 2, z1, x2, 3, z2):
+        volume.fill(corridor, "minecraft:air")
+    task = Task(Unheld(volume), Rules(), Area())
+    surveyor = Surveyor(task=task, workers=Workers(1), reporter=Reporter())
+    grid = surveyor.grid
+    assert sorted(len(grid.earlier(tile)) for tile in grid.tiles) == [0, 0, 1, 2]
+    lights = {light.position: 14 for light in Planner(surveyor).plan(Options()).lights}
+    assert floor_positions(volume) <= slow_light(lights, plain_cost(volume)).keys()
 
 
 @pytest.mark.parametrize(
