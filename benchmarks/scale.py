@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from functools import partial
 
 from benchmarks.measure import target, watched
 from benchmarks.release import unpack_release
@@ -10,6 +11,7 @@ from tests import anvil
 from tests.shared import PROJECT, copy_world
 from tests.world_edits import set_blocks
 
+_ROUNDS = 2
 _SAME_RULES = ("--on-builds", "--keep-spawners")
 """The release knew no builds, and did not light the air around spawners."""
 
@@ -23,12 +25,21 @@ def _light(original, *flags, jobs=2, code=PROJECT, name="copy"):
     return watched("light", world, "--yes", "--jobs", jobs, *flags, code=code)
 
 
+def _fastest(*runs):
+    """Run each in turn, a few times over, and return the fastest of each. A shared machine only ever adds time."""
+    rounds = [[run() for run in runs] for _ in range(_ROUNDS)]
+    print("       seconds in each round:", [[round(run.seconds, 1) for run in one] for one in rounds])
+    return [min(tries, key=lambda run: run.seconds) for tries in zip(*rounds, strict=True)]
+
+
 def _against_release(label, world, release):
     """Return our run on a world, whose result is then in the folder `copy`."""
-    old_count, new_count = (_light(world, *_SAME_RULES, code=code).result["torches"] for code in (release, PROJECT))
+    old, new = (_light(world, *_SAME_RULES, code=code) for code in (release, PROJECT))
+    old_count, new_count = old.result["torches"], new.result["torches"]
     more = new_count / old_count - 1
     target(more <= 0.002, f"{label}, same rules: {new_count} torches, the release {old_count}: {more:+.2%}")
-    old, new = _light(world, code=release), _light(world)
+    print(f"       that took {new.seconds:.1f} s, the release {old.seconds:.1f} s")
+    old, new = _fastest(partial(_light, world, code=release), partial(_light, world))
     speed = old.seconds / new.seconds
     target(speed >= 2, f"{label}: {new.seconds:.1f} s, the release {old.seconds:.1f} s: {speed:.2f} times as fast")
     for name, run in ("now", new), ("release", old):
@@ -39,8 +50,8 @@ def _against_release(label, world, release):
 
 def _dense(scratch, release):
     world = repeated_world(scratch / "dense", 28, name="java-1.19.4")
-    two = _against_release("784 dense chunks", world, release)
-    one = _light(world, jobs=1, name="alone")
+    _against_release("784 dense chunks", world, release)
+    one, two = _fastest(partial(_light, world, jobs=1, name="alone"), partial(_light, world))
     target(
         one.seconds >= 1.7 * two.seconds, f"one job takes {one.seconds:.1f} s: {one.seconds / two.seconds:.2f} times"
     )
