@@ -45,6 +45,17 @@ def write_region(path, chunks, method=2, pack=None):
     path.write_bytes(header + body)
 
 
+def replace_chunk(path, position, raw):
+    """Store one chunk at the end of its file and leave the others' bytes alone, as the game does."""
+    file, data = bytearray(path.read_bytes()), zlib.compress(raw)
+    file += bytes(-len(file) % 4096)
+    record = struct.pack(">IB", len(data) + 1, 2) + data
+    record += bytes(-len(record) % 4096)
+    x, z = position
+    struct.pack_into(">I", file, 4 * (z % 32 * 32 + x % 32), len(file) // 4096 << 8 | len(record) // 4096)
+    path.write_bytes(file + record)
+
+
 def parse(raw):
     return nbtlib.File.parse(io.BytesIO(raw))
 

@@ -31,7 +31,8 @@ def set_blocks(world, changes):
                 data = nbtlib.LongArray(longs.view("i8"))
                 section["block_states"] = nbtlib.Compound(palette=nbtlib.List(list(map(_entry, palette))), data=data)
                 chunks[x >> 4, z >> 4] = anvil.serialise(chunk)
-        anvil.write_region(path, chunks)
+        for position in {(x >> 4, z >> 4) for x, _, z in changes} & chunks.keys():
+            anvil.replace_chunk(path, position, chunks[position])
 
 
 def change_chunks(world, change):
