@@ -11,15 +11,14 @@ from tests.shared import shared
 
 _REPEATS = 3
 _AFK = "--around", -104, 70, 104, "--afk"
-_BASELINES = {
-    "has only coordinates": {},
+_WHO_KNOWS_MORE = {
     "knows every cave and the route's tunnels": {"by_their_tunnels": True},
     "sees through rock and digs anywhere": {"sees_through_rock": True},
 }
-"""Who follows the straight order. Unlike the route, all three dive, dig beside fluids and climb in open air freely."""
+"""No player can do this. They show how much of the saving comes from being told the way, rather than from the order."""
 
 
-def _effort(name):
+def _effort(name, others):
     world = shared(f"worlds/{name}")
     plan, plain = bridge.plan_world(world, by_hand=True), bridge.plan_world(world)
     more = len(plan.lights) / len(plain.lights) - 1
@@ -31,12 +30,12 @@ def _effort(name):
     ours = sum(one.cost for one in walkers)
     sites = [light.position for light in straight_order(plain.lights)]
     print(f"       the route costs {ours:,}")
-    for who, abilities in _BASELINES.items():
+    theirs = walker.cost_by_coordinates(walkers, sites)
+    text = f"{name}: the straight order, by its coordinates, costs {theirs:,}"
+    target(ours <= 0.7 * theirs, f"{text}; the route {ours / theirs - 1:+.0%} (at most -30%)")
+    for who, abilities in others.items():
         theirs = walker.cost_by_coordinates(walkers, sites, **abilities)
-        text = f"{name}: the straight order, for one who {who}, costs {theirs:,}"
-        target(ours <= 0.7 * theirs, f"{text}; the route {ours / theirs - 1:+.0%} (at most -30%)")
-    ideal = walker.cost_by_coordinates(walkers, [step.site for step in plan.route.steps], sees_through_rock=True)
-    print(f"       the route's own order, for one who sees through rock, costs {ideal:,}")
+        print(f"       for one who {who}, it costs {theirs:,}; the route {ours / theirs - 1:+.0%}")
 
 
 def _time_ratio(scratch, *flags):
@@ -55,5 +54,6 @@ def _time_ratio(scratch, *flags):
 def main(scratch):
     _time_ratio(scratch, *_AFK)
     _time_ratio(scratch, "--jobs", 1)
-    for name in ("java-1.19.4", "java-1.21.3"):
-        _effort(name)
+    _effort("java-1.19.4", _WHO_KNOWS_MORE)
+    # On this larger save, those two walkers search for many minutes.
+    _effort("java-1.21.3", {})
