@@ -2,6 +2,7 @@
 
 import pickle
 import struct
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -82,6 +83,15 @@ def test_a_chunk_that_does_not_say_whether_it_is_finished_is(tmp_path):
     everywhere = list(save.chunks(OVERWORLD, EVERYWHERE))
     assert len(everywhere) == 2713
     assert len(list(save.read_chunks(OVERWORLD, everywhere[::27], {}, False))) == len(everywhere[::27])
+
+
+def test_a_table_is_not_opened_for_each_of_its_blocks(monkeypatch):
+    save, opened, open_path = open_save(shared("worlds/bedrock-1.20.80")), [], Path.open
+    monkeypatch.setattr(
+        Path, "open", lambda path, *more, **flags: opened.append(path) or open_path(path, *more, **flags)
+    )
+    assert len(list(save.chunks(OVERWORLD, Box(0, 0, 0, 4000, 0, 4000)))) > 100
+    assert 0 < sum(path.suffix == ".ldb" for path in opened) < 50
 
 
 def test_dimensions_keep_apart(tmp_path):

@@ -25,6 +25,8 @@ MAX_BLOCK = 128 * 2**20
 """For its bytes, and again for its keys, which share their beginnings and grow when they are spelled out."""
 _CACHE_BYTES = 48 * 2**20
 _BYTES_FOR_AN_ENTRY = 200
+_PAGE, _PAGES_KEPT = 2**17, 64
+"""Opening a file costs far more than a block does, above all on Windows, so each opening reads many blocks."""
 
 
 Version = tuple[bytes, int, bytes | None]
@@ -51,6 +53,7 @@ class Tables:
         self._blocks: OrderedDict[tuple[int, bytes | None], _Block] = OrderedDict()
         self._weight = 0
         self._lock = threading.Lock()
+        self._pages: OrderedDict[tuple[int, int], bytes] = OrderedDict()
 
     def scan(self, table: TableFile, start: bytes, stop: bytes | None) -> Iterator[Version]:
         """Yield the entries from one key up to another."""
@@ -69,11 +72,10 @@ class Tables:
             if name in self._blocks:
                 self._blocks.move_to_end(name)
                 return self._blocks[name]
-            path = self._path(table)
             try:
-                block = _parse(_read_block(path, table.size, handle), is_index=handle is None)
+                block = _parse(self._read_block(table, handle), is_index=handle is None)
             except DamagedData as error:
-                raise DamagedData(f"{path.name}: {error}") from None
+                raise DamagedData(f"{self._path(table).name}: {error}") from None
             self._blocks[name] = block
             self._weight += block.weight
             while self._weight > _CACHE_BYTES:
@@ -85,28 +87,41 @@ class Tables:
         older_name = path.with_suffix(".sst")
         return older_name if not path.exists() and older_name.exists() else path
 
-
-def _read_block(path: Path, file_size: int, handle: bytes | None) -> bytes:
-    with path.open("rb") as file:
-        if not _FOOTER_SIZE <= file_size <= file.seek(0, 2):
-            raise DamagedData("it is cut short")
+    def _read_block(self, table: TableFile, handle: bytes | None) -> bytes:
         cursor = Cursor(handle or b"")
         if handle is None:
-            file.seek(file_size - _FOOTER_SIZE)
-            cursor = Cursor(file.read(_FOOTER_SIZE))
+            cursor = Cursor(self._read(table, table.size - _FOOTER_SIZE, _FOOTER_SIZE))
             if not cursor.data.endswith(_MAGIC):
                 raise DamagedData("it is not a table")
             # The first handle leads to filters, which only save time.
             cursor.varint()
             cursor.varint()
         offset, size = cursor.varint(), cursor.varint()
-        if offset + size + _BLOCK_TRAILER_SIZE > file_size or size > MAX_BLOCK:
+        if offset + size + _BLOCK_TRAILER_SIZE > table.size or size > MAX_BLOCK:
             raise DamagedData("a block lies outside it")
-        file.seek(offset)
-        stored, expected = file.read(size + 1), int.from_bytes(file.read(4), "little")
-    if checksum(stored) != expected:
-        raise DamagedData("a block fails its checksum")
-    return _inflate(stored[:-1], stored[-1])
+        block = self._read(table, offset, size + _BLOCK_TRAILER_SIZE)
+        stored, expected = block[:-4], int.from_bytes(block[-4:], "little")
+        if checksum(stored) != expected:
+            raise DamagedData("a block fails its checksum")
+        return _inflate(stored[:-1], stored[-1])
+
+    def _read(self, table: TableFile, start: int, size: int) -> bytes:
+        end = start + size
+        corners = range(start - start % _PAGE, end, _PAGE)
+        return b"".join(self._page(table, corner)[max(start - corner, 0) : end - corner] for corner in corners)
+
+    def _page(self, table: TableFile, start: int) -> bytes:
+        name = table.number, start
+        if name not in self._pages:
+            with self._path(table).open("rb") as file:
+                if not _FOOTER_SIZE <= table.size <= file.seek(0, 2):
+                    raise DamagedData("it is cut short")
+                file.seek(start)
+                self._pages[name] = file.read(_PAGE)
+            if len(self._pages) > _PAGES_KEPT:
+                self._pages.popitem(last=False)
+        self._pages.move_to_end(name)
+        return self._pages[name]
 
 
 def _inflate(data: bytes, compression: int) -> bytes:
