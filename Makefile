@@ -11,7 +11,7 @@ WINDOWS_TESTS := $(addprefix tests/, \
 	bridge/test_locks.py bridge/test_journal.py bridge/test_writing.py bridge/test_bedrock_writing.py \
 	bridge/test_cli.py bridge/test_doors.py bridge/test_pasting.py)
 
-.PHONY: demo test test-windows test-bedrock lint peers benchmarks
+.PHONY: demo test test-windows test-bedrock lint peers windows benchmarks
 
 demo: $(VENV)/core
 	$(BIN)/cavelight demo
@@ -45,6 +45,8 @@ peers:
 	@# mecha's dependencies clash with ours, so it gets an environment of its own.
 	$(PYTHON) -m venv .peers/mecha
 	.peers/mecha/bin/pip install --quiet --disable-pip-version-check mecha==0.101.0
+
+windows: $(WINDOWS)
 
 $(WINDOWS): pyproject.toml scripts/windows_python.py | $(VENV)/core
 	$(BIN)/python scripts/windows_python.py $(@D)
