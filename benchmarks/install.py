@@ -1,4 +1,4 @@
-"""Install outside the checkout, with no compiler and no extras, and time `--help`. Needs python3.11 and python3.13."""
+"""Install outside the checkout, with no compiler and no extras, and time `--help`. Needs python3.11 to python3.13."""
 
 import os
 import statistics
@@ -15,7 +15,7 @@ def main(scratch):
         return subprocess.run(line, cwd=scratch, env=environment, check=True, stdout=subprocess.DEVNULL)
 
     run(sys.executable, "-m", "build", "--wheel", "--outdir", scratch, PROJECT)
-    for python in ("python3.11", "python3.13"):
+    for python in ("python3.11", "python3.12", "python3.13"):
         for label, source in ("wheel", next(scratch.glob("*.whl"))), ("git", f"git+{PROJECT.as_uri()}"):
             run(python, "-m", "venv", home := scratch / f"{python}-{label}")
             run(home / "bin/pip", "install", "--quiet", "--disable-pip-version-check", source)
