@@ -92,6 +92,8 @@ class Volume:
         """The pieces that reach into `box`."""
         self.hung: list[Position] = []
         """The cells that item frames, paintings, leash knots and armour stands need."""
+        self.lacks_entities = False
+        """Whether some records of entities were damaged, so that `hung` may be incomplete."""
         self.also_read: set[ChunkPosition] = set()
         """The chunks, near or far, in which the starts of `structures` were looked for."""
         self.section_index: SectionIndex | None = None

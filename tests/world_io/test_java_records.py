@@ -246,6 +246,20 @@ def test_hung_cells_in_either_place(world, entity, cells):
     assert sorted(read(world).hung) == cells
 
 
+@pytest.mark.parametrize("damage", ["none", "in the chunk", "in its own file", "compression"])
+def test_damaged_entities_get_a_note(world, cli, damage):
+    without_place = '{Entities: [{id: "minecraft:item_frame"}]}'
+    if damage == "in the chunk":
+        change_chunk(world, (0, 0), without_place)
+    elif damage == "in its own file":
+        write_chunks(world / "entities/r.0.0.mca", {(0, 0): without_place})
+    elif damage == "compression":
+        (world / "entities").mkdir(exist_ok=True)
+        anvil.write_region(world / "entities/r.0.0.mca", {(0, 0): b"no zlib"}, pack=bytes)
+    notes = cli("check", world).json["notes"]
+    assert any("entities are damaged" in note for note in notes) == (damage != "none")
+
+
 def test_sulfur_caves(world):
     biomes = '{palette: ["minecraft:deep_dark", "minecraft:sulfur_caves"], data: [L; 2L]}'
     change_chunk(world, (1, 0), f'{{sections: [{{Y: -4b, block_states: {{palette: ["stone"]}}, biomes: {biomes}}}]}}')

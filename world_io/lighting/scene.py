@@ -23,6 +23,10 @@ from world_io.volume import Cells, Levels
 _RANGE = offsets_in(SPAWNER_RANGE)
 _STOPS_BLAZES_AND_SILVERFISH = 12
 _SILVERFISH_FROM_PORTAL = 6
+_LOST_ENTITIES = (
+    "Some records of entities are damaged, so a light may take the cell of an item frame, painting or armour stand "
+    "there. If you miss any in the game, restore the world's entities from a backup first"
+)
 
 
 class Scene:
@@ -102,11 +106,11 @@ class Scene:
     def notes(self) -> list[str]:
         """Return what the user should know about how this terrain was judged."""
         builds, volume = self.sites.builds, self.terrain.volume
-        if builds is None:
-            return []
+        notes = [_LOST_ENTITIES] if volume.lacks_entities else []
         # Bedrock's records are always few. On Java it is worth a word only where it made a difference.
-        by_blocks_alone = self.terrain.rules.edition == "bedrock" or not has_records(volume, builds.blocks).all()
-        return [NO_RECORDS] if by_blocks_alone else []
+        if builds and (self.terrain.rules.edition == "bedrock" or not has_records(volume, builds.blocks).all()):
+            notes.append(NO_RECORDS)
+        return notes
 
     def unknown_blocks(self, floors: Cells) -> Counter[str]:
         """Return how much each unknown block matters: how many of `floors` it bears, fills, walls in or roofs."""

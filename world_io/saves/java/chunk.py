@@ -105,11 +105,12 @@ class JavaChunk:
         return None
 
     @cached_property
-    def hung(self) -> list[Position]:
+    def hung(self) -> list[Position] | None:
+        """None if its entities make no sense."""
         entities = self._fields.get("Entities") or self._fields.get("entities")
         with suppress(DamagedData):
             return hung_cells(entities) if entities else []
-        return []
+        return None
 
     @property
     def _numeric(self) -> bool:
@@ -170,7 +171,7 @@ class JavaChunk:
             light_is_final=self._light_is_final(world_version),
             numeric_ids=self._numeric,
             data_version=self.data_version,
-            hung=self.hung,
+            hung=self.hung or [],
         )
 
     def _light(self) -> dict[int, NDArray[np.uint8]]:

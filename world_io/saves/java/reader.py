@@ -124,15 +124,18 @@ class DimensionReader:
         x, z = chunk
         return f"{region_path(self._folder, (x >> 5, z >> 5))}: chunk {x}, {z}: {problem}"
 
-    def hung_cells(self, positions: Iterable[ChunkPosition]) -> list[Position]:
-        """From 1.17, entities have regions of their own. The game, too, passes over a record that is damaged."""
-        cells = []
-        for _, stored in _records(entities_folder(self._folder), positions):
-            with suppress(DamagedData):
-                data = b"" if isinstance(stored, DamagedData) else compression.inflate(stored.method, stored.data)
+    def add_hung(self, volume: Volume) -> None:
+        """From 1.17, entities have regions of their own. The game, too, loads a chunk whose entities are damaged."""
+        volume.lacks_entities = any(self._finished[position].hung is None for position in volume.chunks)
+        for _, stored in _records(entities_folder(self._folder), volume.chunks):
+            try:
+                if isinstance(stored, DamagedData):
+                    raise stored
+                data = compression.inflate(stored.method, stored.data)
                 if hung.may_hold_any(data):
-                    cells += hung.hung_cells(nbt.root(data).fields()["Entities"])
-        return cells
+                    volume.hung += hung.hung_cells(nbt.root(data).fields()["Entities"])
+            except DamagedData:
+                volume.lacks_entities = True
 
     def add_structures(self, volume: Volume, old_files: list[Path]) -> None:
         chunks = {position: self._finished[position] for position in volume.chunks}

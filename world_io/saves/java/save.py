@@ -175,7 +175,7 @@ class JavaSave(Save):
         chunks = list(self._decoded(dimension, reader.chunks(box.chunks(), unread, light), unread))
         volume = assemble(chunks, box, reader.detail)
         volume.unread |= unread
-        volume.hung += reader.hung_cells(volume.chunks)
+        reader.add_hung(volume)
         reader.add_structures(volume, folders.old_structure_files(dimension, self._folders))
         return volume
 
