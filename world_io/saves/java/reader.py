@@ -13,7 +13,7 @@ from xxhash import xxh3_128_intdigest
 
 from world_io import versions
 from world_io.errors import DamagedData
-from world_io.geometry import ChunkPosition, Position
+from world_io.geometry import ChunkPosition
 from world_io.saves import nbt
 from world_io.saves.base import Chunk
 from world_io.saves.java import compression, hung, structures
