@@ -212,11 +212,7 @@ def _may_presolve(options: Options) -> bool:
 
 def _window(job: TileJob) -> Box:
     """Return what to read: the tile's own surroundings, and those of the sites in its seams."""
-    window = job.core.grown(HALO)
-    for box in job.solved:
-        if seam := box.overlap(job.core.grown(_SEAM)):
-            window = window.joined(seam.grown(CONTEXT))
-    return window
+    return job.core.grown(HALO).joined(_with_seams(job, _SEAM).grown(CONTEXT))
 
 
 def _with_seams(job: TileJob, width: int) -> Box:
