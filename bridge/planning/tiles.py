@@ -20,6 +20,8 @@ _SMALLEST = 6
 """Any narrower, and two tiles with one between them could reach the same lights."""
 _ONE_PIECE = 20
 """An area that is no wider than this many chunks is one tile."""
+_BATCH = 2**16
+"""Chunks that are listed at a time. Terrain that goes in strips has far fewer."""
 _STRIPS = 4
 _IN_STRIPS = 2 * TILE_CHUNKS
 """Up to this width, all squares would meet at one corner and so wait for each other. Strips go two at a time."""
@@ -56,22 +58,20 @@ class Grid:
         if size is not None and size < _SMALLEST:
             raise BadInput(f"a tile must be at least {_SMALLEST} chunks wide")
         area, lit_chunks = task.area, list(lit)
-
-        def chunks() -> Iterator[ChunkPosition]:
-            stored = task.source.chunks(task.rules.dimension, area.bounds)
-            return itertools.chain((one for one in stored if area.touches_chunk(*one)), lit_chunks)
-
+        present = (one for one in task.source.chunks(task.rules.dimension, area.bounds) if area.touches_chunk(*one))
+        chunks = itertools.chain(present, lit_chunks)
+        first_batch = list(itertools.islice(chunks, _BATCH))
         self._bounds = area.bounds._replace(y1=EVERYWHERE.y1, y2=EVERYWHERE.y2)
         self._layout = _Layout(0, 0, size or TILE_CHUNKS, size or TILE_CHUNKS)
         self._piece: Box | None = None
-        self.weights, extent = self._count(chunks())
+        self.weights, extent = self._count(itertools.chain(first_batch, chunks))
         if extent and (task.is_one_piece or (size is None and max(_sides(extent)) <= _ONE_PIECE)):
             self._piece = extent.overlap(self._bounds) or extent
             self.weights = Counter({(0, 0): self.weights.total()})
         else:
             if extent and size is None and max(_sides(extent)) <= _IN_STRIPS:
                 self._layout = _Layout.strips(extent)
-                self.weights, _ = self._count(chunks())
+                self.weights = Counter(map(self._layout.tile_of, first_batch))
             for (x, z), dx, dz in itertools.product(lit_chunks, (-1, 1), (-1, 1)):
                 self.weights[self._layout.tile_of((x + dx, z + dz))] += 0
         self.tiles = sorted(self.weights, key=lambda tile: (-self.weights[tile], tile))
@@ -79,7 +79,7 @@ class Grid:
     def _count(self, chunks: Iterator[ChunkPosition]) -> tuple[Counter[Tile], Box | None]:
         """Return the number of chunks in each tile, and the box that holds them all."""
         weights, corners = Counter[Tile](), list[ChunkPosition]()
-        while batch := list(itertools.islice(chunks, 2**16)):
+        while batch := list(itertools.islice(chunks, _BATCH)):
             weights.update(map(self._layout.tile_of, batch))
             xs, zs = zip(*corners, *batch, strict=True)
             corners = [(min(xs), min(zs)), (max(xs), max(zs))]
