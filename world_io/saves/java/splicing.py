@@ -208,7 +208,7 @@ def _length(listing: Payload) -> int:
 def _nibbles(values: NDArray[Any]) -> Payload:
     # Two cells are read as one little-endian number, whose high byte moves into the upper half of the low one.
     pairs = np.ascontiguousarray(values, np.uint8).reshape(-1).view("<u2")
-    return nbt.BYTE_ARRAY, len(pairs).to_bytes(4) + (pairs | pairs >> 4).astype(np.uint8).tobytes()
+    return nbt.array(nbt.BYTE_ARRAY, pairs | pairs >> 4)
 
 
 def _deletion(tag: Tag) -> Splice:
