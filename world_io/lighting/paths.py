@@ -33,7 +33,7 @@ def paths_to(terrain: Terrain, floors: Cells) -> Paths:
     # Light that goes the other way gets at least as far, since it ends in the air of a site.
     near = terrain.flood(floors, terrain.rules.reach + 1)
     near[0] = near[floors] = 1
-    cells = np.flatnonzero(near.view(np.bool_))
+    cells = np.flatnonzero(near > 0)
     states, around = terrain.states[cells], np.zeros((len(cells), 6), np.uint32)
     _link(cells, states, terrain.cost, terrain.shadow, terrain.steps, around)
     return Paths(cells, around, (terrain.cost > 1)[states], cells.searchsorted(floors).astype(np.uint32))
