@@ -118,7 +118,6 @@ class Sites:
         self.fenced = fences.fenced(terrain)
         self.builds: Builds | None = None
         """None if the rules take builds for caves."""
-        # Memory that is never written costs nothing, so arrays of zeros are cheap however large the volume is.
         self._like_rock = np.zeros(len(terrain.states), np.bool_)
         if not rules.on_builds:
             placed = origins(self.landmarks)
