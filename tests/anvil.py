@@ -32,28 +32,30 @@ def all_chunks(folder):
 def write_region(path, chunks, method=2, pack=None):
     """Write a region file from inflated NBT. With 128 in the method, the chunks go into files of their own."""
     pack = pack or {1: gzip.compress, 2: lambda raw: zlib.compress(raw, 1), 3: bytes}[method & 127]
-    header, body = bytearray(8192), bytearray()
+    file = bytearray(8192)
     for (x, z), raw in chunks.items():
         data = pack(raw)
         if method & 128:
             path.with_name(f"c.{x}.{z}.mcc").write_bytes(data)
             data = b""
-        record = struct.pack(">IB", len(data) + 1, method) + data
-        record += bytes(-len(record) % 4096)
-        struct.pack_into(">I", header, 4 * (z % 32 * 32 + x % 32), (2 + len(body) // 4096) << 8 | len(record) // 4096)
-        body += record
-    path.write_bytes(header + body)
+        _append(file, (x, z), method, data)
+    path.write_bytes(file)
+
+
+def _append(file, position, method, data):
+    x, z = position
+    file += bytes(-len(file) % 4096)
+    record = struct.pack(">IB", len(data) + 1, method) + data
+    record += bytes(-len(record) % 4096)
+    struct.pack_into(">I", file, 4 * (z % 32 * 32 + x % 32), len(file) // 4096 << 8 | len(record) // 4096)
+    file += record
 
 
 def replace_chunk(path, position, raw):
     """Store one chunk at the end of its file and leave the others' bytes alone, as the game does."""
-    file, data = bytearray(path.read_bytes()), zlib.compress(raw)
-    file += bytes(-len(file) % 4096)
-    record = struct.pack(">IB", len(data) + 1, 2) + data
-    record += bytes(-len(record) % 4096)
-    x, z = position
-    struct.pack_into(">I", file, 4 * (z % 32 * 32 + x % 32), len(file) // 4096 << 8 | len(record) // 4096)
-    path.write_bytes(file + record)
+    file = bytearray(path.read_bytes())
+    _append(file, position, 2, zlib.compress(raw))
+    path.write_bytes(file)
 
 
 def parse(raw):
